@@ -1,0 +1,48 @@
+"""Gains written for other tools, in files that read back exactly."""
+
+import os
+from pathlib import Path
+
+from numpy.typing import ArrayLike
+
+from uav_env.errors import InputError, check_choice
+from uav_env.files import limits
+from uav_env.files.atomic import atomic_write
+from uav_env.files.gains import as_drops
+from uav_env.files.hdf5_files import write_hdf5, write_matlab_v73
+from uav_env.files.matlab_files import write_mat
+from uav_env.files.numpy_files import write_npy, write_npz
+from uav_env.files.table_files import write_text, write_workbook
+
+_WRITERS = {
+    ".npy": write_npy,
+    ".npz": write_npz,
+    ".mat": write_mat,
+    ".h5": write_hdf5,
+    ".hdf5": write_hdf5,
+    ".csv": write_text,
+    ".tsv": write_text,
+    ".txt": write_text,
+    ".xlsx": write_workbook,
+}
+EXPORT_SUFFIXES = tuple(_WRITERS)
+
+
+def save_gains(path: str | os.PathLike[str], gains: ArrayLike, *, matlab_v73: bool = False) -> None:
+    """Write linear gains [drop, tx, rx(, segment)] in the format that the suffix names.
+
+    The file records its format version, unit and axis order, so `load_gains` needs no options.
+    """
+    file = Path(path).expanduser()
+    suffix = file.suffix.lower()
+    check_choice("type of gain file", suffix, _WRITERS)
+    if matlab_v73 and suffix != ".mat":
+        raise InputError(f"{file}: matlab_v73 needs a name that ends in .mat")
+    drops = as_drops(gains)
+    limits.check_values(drops.shape, "the array of gains")
+    write = write_matlab_v73 if matlab_v73 else _WRITERS[suffix]
+    try:
+        with atomic_write(file) as temporary:
+            write(temporary, drops)
+    except OSError as error:
+        raise InputError(f"{file}: cannot be written: {error.strerror or error}") from error

@@ -1,0 +1,156 @@
+"""A network's layout from a table of sites or sectors."""
+
+import dataclasses
+import math
+import os
+from dataclasses import dataclass
+from pathlib import Path
+
+import numpy as np
+
+from uav_env.errors import InputError, unknown
+from uav_env.files import limits
+from uav_env.files.coordinates import project
+from uav_env.files.sheets import read_only_match
+from uav_env.files.site_columns import find_header
+from uav_env.files.site_rows import Record, SiteRows, carrier_name, read_site_rows
+from uav_env.files.table import read_tables
+
+DEFAULT_AZIMUTHS_DEG = (0.0, 120.0, 240.0)
+MAX_RADIUS_M = 1_000_000
+_MIN_EXTENT_M = 10
+
+
+@dataclass(frozen=True)
+class SiteTable:
+    """One entry per cell (sector), sorted by site."""
+
+    position_m: np.ndarray  # [cell, 2]: east and north of the mean site
+    site: np.ndarray  # [cell]: the site's index, in order of first appearance
+    azimuth_deg: np.ndarray  # [cell]: clockwise from north, in [0, 360)
+    height_m: np.ndarray  # [cell]: NaN where the file is silent
+    tilt_deg: np.ndarray  # [cell]: downward; NaN where the file is silent
+    notes: tuple[str, ...] = ()
+
+
+def load_sites(path: str | os.PathLike[str], carrier: str | float | None = None) -> SiteTable:
+    """Read sites from delimited text or .xlsx; `carrier` keeps the rows of one carrier.
+
+    Rows at the same position form a site, and rows that also share an azimuth form one cell.
+    """
+    file = Path(path).expanduser()
+    with limits.reading(file, limits.MAX_TABLE_BYTES):
+        rows, notes = read_only_match(
+            read_tables(file),
+            lambda table: find_header(table.rows) is not None,
+            read_site_rows,
+            "keep one in the workbook",
+        )
+        records = rows.records if carrier is None else _on_carrier(rows, carrier)
+        sites = _group_by_position(records)
+        sectors = [_sectors(site) for site in sites]
+        cells = [cell for site in sectors for cell in site]
+        if len(cells) > limits.MAX_LINKS:
+            raise InputError(
+                f"found {len(cells):,} cells; the limit is {limits.MAX_LINKS:,}. "
+                "Keep a smaller area or one carrier"
+            )
+        positions = _positions_m([site[0] for site in sites], rows)
+    index = np.repeat(np.arange(len(sites)), [len(site) for site in sectors])
+    return SiteTable(
+        position_m=positions[index],
+        site=index,
+        azimuth_deg=np.array([cell.azimuth_deg for cell in cells]),
+        height_m=np.array([cell.height_m for cell in cells]),
+        tilt_deg=np.array([cell.tilt_deg for cell in cells]),
+        notes=(*notes, *rows.notes, *_azimuth_notes(sites), *_repeat_notes(records)),
+    )
+
+
+def _carriers(records: list[Record]) -> list[str]:
+    return sorted({r.carrier for r in records if r.carrier}, key=lambda name: (len(name), name))
+
+
+def _on_carrier(rows: SiteRows, carrier: str | float) -> list[Record]:
+    if "carrier" not in rows.columns:
+        raise InputError(f"has no column of carriers, so carrier {carrier!r} cannot be chosen")
+    name = carrier_name(carrier)
+    if name not in _carriers(rows.records):
+        raise unknown("carrier", carrier, _carriers(rows.records))
+    if blank := [record.row for record in rows.records if not record.carrier]:
+        rows.notes.append(f"Left out {len(blank)} rows with no carrier, first row {blank[0]}.")
+    return [record for record in rows.records if record.carrier == name]
+
+
+def _group_by_position(records: list[Record]) -> list[list[Record]]:
+    sites: dict[tuple[float, float], list[Record]] = {}
+    for record in records:
+        sites.setdefault(record.position, []).append(record)
+    return list(sites.values())
+
+
+def _sectors(site: list[Record]) -> list[Record]:
+    """Return one record per azimuth, or three sectors for a site that gives none."""
+    pointed: dict[float, list[Record]] = {}
+    for record in site:
+        if not math.isnan(record.azimuth_deg):
+            pointed.setdefault(record.azimuth_deg, []).append(record)
+    if pointed:
+        return [_merge(records) for records in pointed.values()]
+    return [dataclasses.replace(_merge(site), azimuth_deg=a) for a in DEFAULT_AZIMUTHS_DEG]
+
+
+def _merge(records: list[Record]) -> Record:
+    """Return the first record, with the first height and tilt that any of them gives."""
+    height = next((r.height_m for r in records if not math.isnan(r.height_m)), math.nan)
+    tilt = next((r.tilt_deg for r in records if not math.isnan(r.tilt_deg)), math.nan)
+    return dataclasses.replace(records[0], height_m=height, tilt_deg=tilt)
+
+
+def _positions_m(sites: list[Record], rows: SiteRows) -> np.ndarray:
+    given = np.array([site.position for site in sites])
+    if rows.in_metres and len(sites) > 1 and np.ptp(given, axis=0).max() < _MIN_EXTENT_M:
+        raise InputError(
+            f"read as metres, all sites lie within {_MIN_EXTENT_M} m; if these are degrees or "
+            "kilometres, name the columns longitude and latitude, or x_km and y_km"
+        )
+    positions = given if rows.in_metres else project(given)
+    distance = np.hypot(*(positions - np.median(positions, axis=0)).T)
+    if not distance.max() <= MAX_RADIUS_M:
+        raise InputError(
+            f"row {sites[distance.argmax()].row}: this site is {distance.max() / 1000:,.0f} km "
+            f"from the middle of the network, past the limit of {MAX_RADIUS_M // 1000:,} km; "
+            "are its coordinates swapped or missing?"
+        )
+    return positions - positions.mean(axis=0)
+
+
+def _azimuth_notes(sites: list[list[Record]]) -> list[str]:
+    silent = [[r.row for r in site if math.isnan(r.azimuth_deg)] for site in sites]
+    bare = sum(len(rows) == len(site) for rows, site in zip(silent, sites, strict=True))
+    stray = [rows[0] for rows, site in zip(silent, sites, strict=True) if 0 < len(rows) < len(site)]
+    notes = []
+    if bare:
+        notes.append(f"Gave three sectors, at 0°, 120° and 240°, to {bare} sites with no azimuth.")
+    if stray:
+        notes.append(f"Left out rows with no azimuth at sites that give one, first row {stray[0]}.")
+    return notes
+
+
+def _repeat_notes(records: list[Record]) -> list[str]:
+    first: dict[tuple[tuple[float, float], str], Record] = {}
+    # Azimuths are compared as text, in which NaN equals NaN.
+    repeats = [r for r in records if first.setdefault((r.position, str(r.azimuth_deg)), r) is not r]
+    carriers, notes = _carriers(records), []
+    if repeats:
+        across = " across carriers" if len(carriers) > 1 else ""
+        notes.append(
+            f"Merged {len(repeats)} sectors repeated{across}, first in row {repeats[0].row}; "
+            "each keeps the first height and tilt given."
+        )
+    if len(carriers) > 1:
+        notes.append(
+            f"Put the cells of carriers {', '.join(carriers)} on one band; "
+            "choose one with --carrier."
+        )
+    return notes

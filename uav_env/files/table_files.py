@@ -1,0 +1,95 @@
+"""Gains in delimited text and .xlsx workbooks."""
+
+import csv
+import dataclasses
+import itertools
+from collections.abc import Iterator
+from pathlib import Path
+
+import numpy as np
+
+from uav_env.errors import InputError, check_choice
+from uav_env.files import limits
+from uav_env.files.gain_cells import is_value
+from uav_env.files.indexed_table import index_columns, read_indexed
+from uav_env.files.matrix_table import read_matrix
+from uav_env.files.notation import Notation
+from uav_env.files.sheets import read_only_match
+from uav_env.files.stored import GAINS_NAME, Stored, read_stamp, stamp
+from uav_env.files.table import Row, Table, read_tables
+
+_HEAD_ROWS = 30  # how far down a header or stamp is looked for
+
+
+def read_gain_table(path: Path, variable: str | None) -> Stored:
+    """Read a table of gains; `variable` names a workbook's sheet."""
+    tables = read_tables(path)
+    if variable is not None:
+        if not tables[0].sheet:
+            raise InputError(f"a text file holds one unnamed table, so it has no {variable!r}")
+        check_choice("sheet", variable, [table.sheet for table in tables])
+        tables = [table for table in tables if table.sheet == variable]
+    advice = "choose one with --gains-variable (variable= in Python)"
+    stored, notes = read_only_match(tables, _holds_numbers, _read, advice)
+    return dataclasses.replace(stored, notes=(*notes, *stored.notes))
+
+
+def write_text(path: Path, gains: np.ndarray) -> None:
+    """Write one line per drop, segment and transmitter, with a column per receiver."""
+    delimiter = "\t" if path.suffix.lower() == ".tsv" else ","
+    with path.open("w", newline="", encoding="utf-8") as stream:
+        csv.writer(stream, delimiter=delimiter).writerows(_export_rows(gains))
+
+
+def write_workbook(path: Path, gains: np.ndarray) -> None:
+    """Write the rows of `write_text` on one sheet."""
+    import openpyxl
+    from openpyxl.cell import WriteOnlyCell
+
+    rows = _export_rows(gains)
+    book = openpyxl.Workbook(write_only=True)
+    sheet = book.create_sheet(GAINS_NAME)
+
+    def exact(value: float) -> object:
+        # openpyxl would round to 16 digits, one short of what a float64 needs.
+        cell = WriteOnlyCell(sheet, repr(value))
+        cell.data_type = "n"
+        return cell
+
+    for row in rows:
+        sheet.append([exact(value) if isinstance(value, float) else value for value in row])
+    book.save(path)
+
+
+def _export_rows(gains: np.ndarray) -> Iterator[list[object]]:
+    index = ["drop", "segment", "tx"] if gains.ndim == 4 else ["drop", "tx"]
+    lines = np.moveaxis(gains, 3, 1) if gains.ndim == 4 else gains
+    header: list[object] = [*index, *(f"rx_{rx}" for rx in range(gains.shape[2]))]
+    count = gains.size // gains.shape[2] + 2
+    limits.check_table(count, count * len(header))
+    title: list[object] = [f"# {stamp(gains.ndim)}"]
+    body = ([*at, *lines[at].tolist()] for at in np.ndindex(lines.shape[:-1]))
+    return itertools.chain([title, header], body)
+
+
+def _holds_numbers(table: Table) -> bool:
+    if any(index_columns(row) for row in table.rows[:_HEAD_ROWS]):
+        return True
+    return sum(sum(map(is_value, row.filled)) >= 2 for row in table.rows[:_HEAD_ROWS]) >= 2
+
+
+def _text(rows: list[Row]) -> str:
+    return " ".join(cell for row in rows for cell in row.cells if isinstance(cell, str))
+
+
+def _read(table: Table) -> Stored:
+    head = _text(table.rows[:_HEAD_ROWS])
+    unit, _ = read_stamp(head)
+    rows = [row for row in table.rows if not row.is_remark]
+    start = next((i for i, row in enumerate(rows[:_HEAD_ROWS]) if index_columns(row)), None)
+    if start is None:
+        stored = read_matrix(rows, Notation(table))
+    else:
+        body = [row for row in rows[start:] if row.cells != rows[start].cells]
+        stored = read_indexed(rows[start], body, Notation(table))
+    return dataclasses.replace(stored, unit=unit, label=f"{table.sheet} {head}")
