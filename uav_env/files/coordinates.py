@@ -48,6 +48,8 @@ def _sexagesimal(text: str, hemispheres: str) -> float | None:
 def split_pair(cell: Cell, place: str) -> tuple[str, str]:
     """Return the two coordinates in one cell, in the order written."""
     text = str(cell).upper().removeprefix("POINT").strip("()[] ")
+    if commas := re.fullmatch(r"(-?\d+(?:,\d+)?) +(-?\d+(?:,\d+)?)", text):
+        return commas[1], commas[2]
     for separator in _SEPARATORS:
         parts = [part.strip() for part in re.split(separator, text)]
         if len(parts) == 2 and all(parts):

@@ -17,6 +17,12 @@ def is_value(cell: Cell) -> bool:
     return to_number(_without_db(cell)) is not None or to_complex(cell) is not None
 
 
+def numeric_columns(rows: Sequence[Row], columns: Sequence[int]) -> list[int]:
+    """Return the columns other than those of labels or remarks, or all if none holds a number."""
+    numeric = [column for column in columns if any(is_value(row[column]) for row in rows)]
+    return numeric or list(columns)
+
+
 def read_values(
     rows: Sequence[Row], columns: Sequence[int], notation: Notation
 ) -> tuple[np.ndarray, np.ndarray]:

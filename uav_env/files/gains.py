@@ -103,8 +103,14 @@ def as_drops(array: ArrayLike) -> np.ndarray:
 
 
 def _diagonal_notes(gains: np.ndarray) -> list[str]:
-    serving = np.einsum("diis->di", gains.reshape(*gains.shape[:3], -1))
-    if serving.all():
-        return []
-    drop, link = np.argwhere(serving == 0)[0]
-    return [f"Some serving gains on the diagonal are zero, first in drop {drop}, link {link}."]
+    wideband = gains.mean(axis=3) if gains.ndim == 4 else gains
+    serving = np.einsum("dii->di", wideband)
+    if not serving.all():
+        drop, link = np.argwhere(serving == 0)[0]
+        return [f"Some serving gains on the diagonal are zero, first in drop {drop}, link {link}."]
+    if np.mean(serving >= wideband.max(axis=2)) < 0.5:
+        return [
+            "Most serving gains on the diagonal are not their transmitter's strongest; "
+            "check that rows and columns are in the same order."
+        ]
+    return []

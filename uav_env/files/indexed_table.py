@@ -6,8 +6,8 @@ from collections import Counter
 import numpy as np
 
 from uav_env.errors import InputError
-from uav_env.files.gain_cells import axis_of, identity, is_value, read_values
-from uav_env.files.notation import Notation
+from uav_env.files.gain_cells import axis_of, identity, is_value, numeric_columns, read_values
+from uav_env.files.notation import Notation, not_a_number, to_number
 from uav_env.files.stored import AXES, Stored
 from uav_env.files.table import Cell, Row, words
 
@@ -31,6 +31,7 @@ def read_indexed(header: Row, rows: list[Row], notation: Notation) -> Stored:
     index = index_columns(header)
     columns = [i for i, cell in enumerate(header.cells) if cell != "" and i not in index.values()]
     _check_rows(header, rows, index)
+    columns = numeric_columns(rows, columns)
     ids = {axis: [identity(row[column]) for row in rows] for axis, column in index.items()}
     if {"tx", "rx"} <= index.keys():
         values, places = _read_gain_column(header, rows, columns, notation)
@@ -56,9 +57,12 @@ def _check_rows(header: Row, rows: list[Row], index: dict[str, int]) -> None:
     for row in rows:
         if len(row.cells) > len(header.cells):
             raise InputError(f"row {row.number}: has more cells than the header")
-        for axis, column in index.items():
-            if row[column] == "":
-                raise InputError(f"row {row.number}: the {axis} is missing")
+    for axis, column in index.items():
+        numbered = 2 * sum(is_value(row[column]) for row in rows) > len(rows)
+        for row in rows:
+            number = to_number(row[column])
+            if row[column] == "" or (numbered and (number is None or not math.isfinite(number))):
+                raise not_a_number(row[column], f"row {row.number}, {axis}")
 
 
 def _read_gain_column(

@@ -1,15 +1,14 @@
 """A table that is one matrix, with or without a title and labels."""
 
+import re
 from collections import Counter
 from collections.abc import Sequence
 
 from uav_env.errors import InputError
-from uav_env.files.gain_cells import axis_of, identity, is_value, read_values
+from uav_env.files.gain_cells import axis_of, identity, is_value, numeric_columns, read_values
 from uav_env.files.notation import Notation, to_number
 from uav_env.files.stored import Stored
-from uav_env.files.table import Cell, Row, words
-
-_SUMMARIES = (["total"], ["sum"], ["mean"], ["average"], ["grand", "total"])
+from uav_env.files.table import Cell, Row, check_not_summary, words
 
 
 def read_matrix(rows: list[Row], notation: Notation) -> Stored:
@@ -19,17 +18,15 @@ def read_matrix(rows: list[Row], notation: Notation) -> Stored:
         raise InputError("found no rows of numbers")
     above, body = rows[:start], rows[start:]
     columns = _used_columns(body)
-    header = above[-1] if above and len(above[-1].filled) >= max(2, len(columns) - 1) else None
+    width = len(numeric_columns(body, columns))
+    header = above[-1] if above and len(above[-1].filled) >= max(2, width - 1) else None
     if header is None and _is_numbered_header(body, columns):
         header, body = body[0], body[1:]
-    labels: list[Cell] = []
-    if _has_row_labels(body, columns, headed=header is not None):
-        labels, columns = [row[columns[0]] for row in body], columns[1:]
-    _check_rows(body, labels)
-    names = header.filled[-len(columns) :] if header else []
+    labels, columns = _split_labels(body, columns, headed=header is not None)
+    _check_rows(body, columns)
+    corner, names = _column_labels(header, columns) if header else ("", [])
     paired = _pair_columns(labels, names, columns)
     values, places = read_values(body, paired, notation)
-    corner = header.filled[0] if header and len(header.filled) > len(columns) else ""
     notes = () if paired == columns else ("Put the columns in the order of the rows' labels.",)
     return Stored(values, order=_orientation(labels, names, corner), places=places, notes=notes)
 
@@ -37,7 +34,10 @@ def read_matrix(rows: list[Row], notation: Notation) -> Stored:
 def _holds_values(row: Row, last: Row) -> bool:
     """Tell a row of the matrix from a title, which may hold one number such as a year."""
     count = sum(map(is_value, row.filled))
-    return count >= 2 or (count == 1 and (row is last or len(row.filled) == len(last.filled)))
+    if count != 1 or row is last:
+        return count > 0
+    dated = re.fullmatch(r"(19|20)\d\d(\.0)?", str(row.filled[-1]))
+    return len(row.filled) == len(last.filled) and not dated
 
 
 def _used_columns(rows: list[Row]) -> list[int]:
@@ -68,22 +68,32 @@ def _are_ids(cells: Sequence[Cell]) -> bool:
     return whole and len(set(cells)) == len(cells)
 
 
-def _has_row_labels(rows: list[Row], columns: list[int], headed: bool) -> bool:
-    first = [row[columns[0]] for row in rows]
-    if len(columns) > 1 and 2 * sum(map(is_value, first)) < len(first):
-        return True
-    one_column_over = len(columns) == len(rows) + 1 > 2
-    return one_column_over and (_counts_up(first) or (headed and _are_ids(first)))
+def _split_labels(
+    rows: list[Row], columns: list[int], headed: bool
+) -> tuple[list[Cell], list[int]]:
+    """Return the rows' labels, if any, and the columns that hold gains."""
+    numeric = numeric_columns(rows, columns)
+    first = [row[numeric[0]] for row in rows]
+    if len(numeric) == len(rows) + 1 > 2 and (_counts_up(first) or (headed and _are_ids(first))):
+        return first, numeric[1:]
+    text = [column for column in columns if column not in numeric]
+    return [row[text[0]] for row in rows] if text else [], numeric
 
 
-def _check_rows(rows: list[Row], labels: list[Cell]) -> None:
+def _column_labels(header: Row, columns: list[int]) -> tuple[Cell, list[Cell]]:
+    """Return the corner and the columns' labels. R and MATLAB users often leave the corner out."""
+    if len(header.cells) <= columns[-1]:
+        return "", header.filled[-len(columns) :]
+    corner = header[columns[0] - 1] if columns[0] else ""
+    return corner, [header[column] for column in columns]
+
+
+def _check_rows(rows: list[Row], columns: list[int]) -> None:
     usual = Counter(len(row.cells) for row in rows).most_common(1)[0][0]
     for row in rows:
-        if len(row.cells) != usual:
+        check_not_summary(row)
+        if len(row.cells) < usual and len(row.cells) <= columns[-1]:
             raise InputError(f"row {row.number}: has {len(row.cells)} cells, and others {usual}")
-    for row, label in zip(rows, labels, strict=False):
-        if words(label) in _SUMMARIES:
-            raise InputError(f"row {row.number}: {label!r} is a summary, not a link; remove it")
 
 
 def _pair_columns(labels: list[Cell], names: list[Cell], columns: list[int]) -> list[int]:

@@ -8,7 +8,7 @@ from uav_env.errors import InputError
 from uav_env.files.table import Cell, Table
 
 _EITHER_WAY = re.compile(r"[+-]?[1-9]\d{0,2}([.,])\d{3}")
-_DECIMAL = re.compile(r"[+-]?\d*([.,])\d+(?:[eE][+-]?\d+)?")
+_DECIMAL = re.compile(r"[+-]?(?:\d*|\d{1,3}(?:[.,'’ ]\d{3})+)([.,])\d+(?:[eE][+-]?\d+)?")
 _GROUPED = re.compile(r"[+-]?[1-9]\d{0,2}([.,'’ ])\d{3}(?:\1\d{3})*(?:(?!\1)[.,]\d+)?")
 
 
@@ -51,7 +51,7 @@ class Notation:
     def _decimal_marks(self) -> set[str]:
         cells = (cell for row in self._table.rows for cell in row.cells if isinstance(cell, str))
         matches = (_DECIMAL.fullmatch(cell) for cell in cells if not _EITHER_WAY.fullmatch(cell))
-        return {match[1] for match in matches if match}
+        return {match[1] for match in matches if match and match[0].count(match[1]) == 1}
 
     def number(self, cell: Cell, place: str, *, thousands: bool = False) -> float | None:
         """Return the cell's number or None; `thousands` says that grouping is usual for it."""

@@ -8,7 +8,7 @@ from uav_env.errors import InputError
 from uav_env.files.coordinates import split_lat_lon, split_pair, to_degrees
 from uav_env.files.notation import Notation, not_a_number, to_number
 from uav_env.files.site_columns import Column, find_header, name_columns
-from uav_env.files.table import Cell, Row, Table
+from uav_env.files.table import Cell, Row, Table, check_not_summary
 
 _SILENT = {"", "-", "--", "—", "na", "n/a", "#n/a", "nan", "null", "none", "omni", "\\n"}
 _RANGES = {"azimuth": (-360, 360), "height": (0, 1000)}
@@ -56,6 +56,8 @@ def read_site_rows(table: Table) -> SiteRows:
             f"row {widest.number} has {', '.join(map(str, widest.filled))[:200]}"
         )
     header = table.rows[start]
+    if table.delimiter == " " and header[0] == "#":  # as numpy.savetxt writes it
+        header = Row(header.number, header.cells[1:])
     columns, notation = name_columns(header), Notation(table)
     records, notes = [], _column_notes(header, columns)
     for row in table.rows[start + 1 :]:
@@ -63,6 +65,7 @@ def read_site_rows(table: Table) -> SiteRows:
             notes.append(f"Skipped row {row.number}, a remark: {str(row.filled[0])[:60]!r}.")
         elif row.cells != header.cells:
             _check_width(row, header, table)
+            check_not_summary(row)
             records.append(_record(row, columns, notation))
     if not records:
         raise InputError(f"row {header.number}: no sites follow this header")

@@ -20,6 +20,7 @@ Cell = str | float
 TABLE_SUFFIXES = (".csv", ".tsv", ".txt", ".dat", ".xlsx", ".xlsm")
 _DELIMITERS = "\t;|,"  # the comma loses ties, since it may be a decimal mark
 _SAMPLE_LINES = 100
+_SUMMARIES = ("total", "grand total", "sum", "mean", "average")
 
 
 @dataclass(frozen=True)
@@ -40,7 +41,7 @@ class Row:
     def is_remark(self) -> bool:
         """Whether this is a comment, or a lone phrase such as a footnote."""
         first = str(self.filled[0])
-        lone = len(self.filled) == 1 and re.search(r"^#|[^\W\d]{2}:? ", first)
+        lone = len(self.filled) == 1 and re.search(r"^#|^```|[^\W\d]{2}:? ", first)
         return bool(lone) or first.startswith(("# ", "% "))
 
 
@@ -57,6 +58,13 @@ def words(cell: Cell) -> list[str]:
     """Split a label into lower-case words and numbers, without accents or punctuation."""
     plain = re.sub(r"[\u0300-\u036f]", "", unicodedata.normalize("NFKD", str(cell)))
     return re.findall(r"[^\W\d_]+|\d+", plain.casefold())
+
+
+def check_not_summary(row: Row) -> None:
+    """Refuse a row of totals, whose numbers would pass for data."""
+    for cell in (row.filled[0], row.filled[-1]):
+        if " ".join(words(cell)) in _SUMMARIES:
+            raise InputError(f"row {row.number}: {cell!r} is a summary, not data; remove it")
 
 
 def read_tables(path: Path) -> list[Table]:
@@ -106,7 +114,7 @@ def _decode(data: bytes) -> str:
         encoding = "utf-32"
     elif data.startswith((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE)):
         encoding = "utf-16"
-    elif b"\0" in data[:64]:
+    elif data[:64].count(0) > len(data[:64]) / 4:
         encoding = "utf-16-be" if data[:64:2].count(0) > data[1:64:2].count(0) else "utf-16-le"
     else:
         try:

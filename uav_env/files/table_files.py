@@ -3,6 +3,7 @@
 import csv
 import dataclasses
 import itertools
+import re
 from collections.abc import Iterator
 from pathlib import Path
 
@@ -79,7 +80,9 @@ def _holds_numbers(table: Table) -> bool:
 
 
 def _text(rows: list[Row]) -> str:
-    return " ".join(cell for row in rows for cell in row.cells if isinstance(cell, str))
+    """Join the text cells, less the "10 dB" of a title, which is not the values' unit."""
+    cells = (cell for row in rows for cell in row.cells if isinstance(cell, str))
+    return " ".join(cell if is_value(cell) else re.sub(r"(?i)\d\s*db", "", cell) for cell in cells)
 
 
 def _read(table: Table) -> Stored:
