@@ -1,0 +1,53 @@
+"""The uplink of many cellular-connected UAVs. Importing this registers `UAVUplink-v0`."""
+
+from typing import Any
+
+import gymnasium
+
+from uav_env.config import Scenario
+from uav_env.env import UAVUplinkEnv
+from uav_env.errors import InputError, import_extra
+from uav_env.files import load_gains, load_sites, save_gains
+from uav_env.options import Setup
+from uav_env.radio.antennas import MastAntenna, UavAntenna
+from uav_env.radio.propagation import PathLoss, Paths
+from uav_env.scenarios import PRESETS, load_scenario
+from uav_env.scheduler import Queue, Scheduler
+from uav_env.vector import UAVUplinkVectorEnv
+
+__all__ = [
+    "ENV_ID",
+    "PRESETS",
+    "InputError",
+    "MastAntenna",
+    "PathLoss",
+    "Paths",
+    "Queue",
+    "Scenario",
+    "Scheduler",
+    "Setup",
+    "UAVUplinkEnv",
+    "UAVUplinkVectorEnv",
+    "UavAntenna",
+    "load_gains",
+    "load_scenario",
+    "load_sites",
+    "parallel_env",
+    "save_gains",
+]
+
+ENV_ID = "UAVUplink-v0"
+
+gymnasium.register(
+    ENV_ID,
+    entry_point="uav_env.env:UAVUplinkEnv",
+    vector_entry_point="uav_env.vector:UAVUplinkVectorEnv",
+)
+
+
+def parallel_env(**options: Any) -> Any:
+    """Return the PettingZoo face of the environment; see `uav_env.multi_agent`."""
+    import_extra("pettingzoo", "multiagent")
+    from uav_env.multi_agent import UAVUplinkParallelEnv
+
+    return UAVUplinkParallelEnv(**options)

@@ -1,0 +1,1 @@
+"""Policies for the environment, made of the solvers and of LTE's power control."""

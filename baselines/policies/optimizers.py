@@ -1,0 +1,227 @@
+"""The paper's optimizers, and their kin, as policies."""
+
+import hashlib
+from dataclasses import dataclass
+from typing import Annotated, Any, ClassVar, Literal
+
+import numpy as np
+from pydantic import BeforeValidator, Field
+
+from baselines.policies.base import Plan, sharers
+from baselines.policies.planner import Planner, wideband_snr
+from baselines.solvers.blocks import KEPT_RATE_SHARE
+from baselines.solvers.problem import Domain, Objective
+from baselines.solvers.solve import Result, SolverName, solve
+from baselines.solvers.wmmse import wmmse
+from uav_env import observations
+from uav_env.arrays import Array, Observation
+from uav_env.options import Setup
+from uav_env.settings import Settings
+
+REMEMBERED_PLANS = 2048
+
+
+@dataclass(frozen=True)
+class Task:
+    """The problem that a policy solves."""
+
+    objective: Objective
+    domain: Domain
+    one_slot: bool = False
+    qos: bool = False
+    single_carrier: bool = False
+
+
+def _cluster(value: Any) -> Any:
+    if value in ("network", "site") or (str(value).isdecimal() and int(value) > 0):
+        return value
+    raise ValueError(f"{value!r} must be 'network', 'site' or a number of cells")
+
+
+class ClusterOptions(Settings):
+    cluster: Annotated[Literal["network", "site"] | int, BeforeValidator(_cluster)] = "network"
+
+
+class SolverOptions(ClusterOptions):
+    solver: SolverName = "gp"
+    effort: float = Field(1.0, gt=0, le=1000)
+    eta: float = Field(KEPT_RATE_SHARE, gt=0, le=1)
+    max_iterations: int | None = Field(None, ge=1, le=10**7)
+    seed: int = Field(0, ge=0)
+
+
+class QosOptions(SolverOptions):
+    qos: float | None = Field(None, ge=0)  # the scenario's by default
+
+
+class FairOptions(SolverOptions):
+    solver: SolverName = "fast"
+    alpha: float | None = Field(None, gt=0, le=10)  # by default 1, and less in bursty traffic
+    queue_weight: float | None = Field(None, ge=0, le=4)  # the exponent of the queue length
+
+
+def cluster_of_row(setup: Setup, cluster: str | int) -> Array:
+    """Label each row with its cluster: the network, its site, or a run of that many cells."""
+    if cluster == "network":
+        return np.zeros(setup.rows, int)
+    return setup.site_of_row if cluster == "site" else setup.cell_of_row // int(cluster)
+
+
+class Optimizer(Planner):
+    """Solves its task in each cluster, blind to the others."""
+
+    Options: ClassVar[type[Settings]] = SolverOptions
+    task: ClassVar[Task]
+
+    def __init__(self, setup: Setup, options: SolverOptions) -> None:
+        super().__init__(setup, options)
+        task, per_cell = self.task, setup.options.uavs_per_cell
+        self.domain, self.slots = task.domain, 1
+        if task.one_slot and per_cell > 1:
+            # One slot cannot be shared, so each UAV of a cell gets a TTI of its own.
+            self.slots = per_cell
+        elif not task.one_slot:
+            self.slots = setup.actions.ttis if task.domain == "time" else setup.actions.segments
+        if self.slots > 1:
+            self._require(task.domain, single_carrier=task.single_carrier)
+        self._cluster = cluster_of_row(setup, options.cluster)
+        self._solved: dict[bytes, Result] = {}
+
+    @classmethod
+    def env_options(cls) -> dict[str, str]:
+        if cls.task.domain == "time":
+            return {"action": "schedule", "step": "interval"}
+        return {"action": "segments", "step": "interval", "observe": "segments"}
+
+    def plan_interval(self, observation: Observation) -> Plan:
+        snr = observations.snr(observation) if self.domain == "frequency" else wideband_snr(observation)
+        active = observation["active"] > 0
+        scale = sharers(active, self.setup.options.uavs_per_cell).astype(float)
+        weights, share = self._weights(observation, scale), np.zeros((len(active), self.slots))
+        for cluster in np.unique(self._cluster[active]):
+            rows = np.flatnonzero(active & (self._cluster == cluster))
+            result = self._solve(snr[np.ix_(rows, rows)], weights[rows], scale[rows], rows)
+            self.statuses[result.status] += 1
+            share[rows] = result.power
+        if self.domain == "time" and self.slots > 1:
+            share = share[:, np.arange(self.setup.actions.ttis) % self.slots]
+        return Plan(self.domain, share)
+
+    def _weights(self, observation: Observation, scale: Array) -> Array:
+        return scale  # K UAVs in a cell each count K times their rate
+
+    def _extra(self, scale: Array) -> dict[str, Any]:
+        if not self.task.qos:
+            return {}
+        given = self.options.qos
+        return {"qos": (self.setup.scenario.traffic.qos if given is None else given) / scale}
+
+    def _solve(self, snr: Array, weights: Array, scale: Array, rows: Array) -> Result:
+        """Solve one cluster. The same UAVs often meet again, and then so does their plan."""
+        key = hashlib.blake2b(b"".join(a.tobytes() for a in (snr, weights, scale, rows))).digest()
+        if (result := self._solved.get(key)) is None:
+            result = solve(
+                snr,
+                objective=self.task.objective,
+                domain=self.domain,
+                slots=self.slots,
+                single_carrier=self.task.single_carrier,
+                weights=weights,
+                cells=self.setup.cell_of_row[rows] if scale.max() > 1 else None,
+                **self.options.model_dump(include=set(SolverOptions.model_fields) - {"cluster"}),
+                **self._extra(scale),
+            )
+            # Only clusters and long episodes repeat; a whole network of one interval never does.
+            if self.setup.intervals > 1:
+                if len(self._solved) * len(rows) > 16 * REMEMBERED_PLANS:
+                    self._solved.clear()
+                self._solved[key] = result
+        return result
+
+
+class MaxSum(Optimizer):
+    """Maximise the sum SE with one power per UAV, and no QoS."""
+
+    task = Task("max_sum", "time", one_slot=True)
+
+
+class MaxMin(Optimizer):
+    """Maximise the minimum SE with one power per UAV."""
+
+    task = Task("max_min", "time", one_slot=True)
+
+
+class FrequencyMaxMin(Optimizer):
+    """Algorithm 1: maximise the minimum SE over segments."""
+
+    task = Task("max_min", "frequency")
+
+
+class FrequencyMaxSumQos(Optimizer):
+    """Maximise the sum SE over segments, above a QoS floor."""
+
+    Options = QosOptions
+    task = Task("max_sum", "frequency", qos=True)
+
+
+class SingleCarrierMaxMin(Optimizer):
+    """Algorithms 2 and 3: maximise the minimum SE with one block per UAV."""
+
+    task = Task("max_min", "frequency", single_carrier=True)
+
+
+class SingleCarrierMaxSumQos(Optimizer):
+    """Algorithm 4: maximise the sum SE with one block per UAV, above a QoS floor."""
+
+    Options = QosOptions
+    task = Task("max_sum", "frequency", qos=True, single_carrier=True)
+
+
+class TimeMaxMin(Optimizer):
+    """Maximise the minimum SE over the TTIs of an interval."""
+
+    task = Task("max_min", "time")
+
+
+class TimeMaxSumQos(Optimizer):
+    """Maximise the sum SE over the TTIs of an interval, above a QoS floor: the paper's best."""
+
+    Options = QosOptions
+    task = Task("max_sum", "time", qos=True)
+
+
+class TimeFair(Optimizer):
+    """Alpha-fairness over the TTIs of an interval, optionally weighted by queue length."""
+
+    Options = FairOptions
+    task = Task("proportional_fair", "time")
+    BURSTY_ALPHA, BURSTY_QUEUE_WEIGHT = 0.5, 0.0
+
+    @property
+    def alpha(self) -> float:
+        default = self.BURSTY_ALPHA if self.setup.bursty and self.options.solver == "fast" else 1.0
+        return self.options.alpha or default
+
+    def _weights(self, observation: Observation, scale: Array) -> Array:
+        given = self.options.queue_weight
+        exponent = self.BURSTY_QUEUE_WEIGHT * self.setup.bursty if given is None else given
+        return scale ** (1 - self.alpha) * observations.queue_length(observation) ** exponent
+
+    def _extra(self, scale: Array) -> dict[str, Any]:
+        return {"alpha": self.alpha}
+
+
+class Wmmse(Planner):
+    """Maximise the sum SE with one power per UAV, by WMMSE from full power."""
+
+    Options = ClusterOptions
+
+    def plan_interval(self, observation: Observation) -> Plan:
+        active, cell = observation["active"] > 0, self.setup.cell_of_row
+        cluster, per_cell = cluster_of_row(self.setup, self.options.cluster), self.setup.options.uavs_per_cell
+        # UAVs of one cell are kept apart, and each overlaps only a part of any other's band.
+        overlap = (cell[:, None] != cell) / sharers(active, per_cell)[:, None] + np.eye(len(cell))
+        snr = wideband_snr(observation) * overlap * (cluster[:, None] == cluster)
+        share = np.zeros(len(active))
+        share[active] = wmmse(snr[np.ix_(active, active)])
+        return self._wideband(share, active)

@@ -1,0 +1,65 @@
+"""Baselines by name: "td_maxsum_qos", or with options, "td_maxsum_qos:solver=fast,qos=0.5"."""
+
+from typing import Any
+
+from baselines.policies import lte, optimizers, pricing
+from baselines.policies.base import Policy
+from uav_env.errors import InputError, check_choice
+from uav_env.options import Setup
+from uav_env.settings import Settings
+
+POLICIES: dict[str, type[Policy]] = {
+    "olpc": lte.OpenLoopControl,
+    "maxsum": optimizers.MaxSum,
+    "maxmin": optimizers.MaxMin,
+    "fd_maxmin": optimizers.FrequencyMaxMin,
+    "fd_maxsum_qos": optimizers.FrequencyMaxSumQos,
+    "fd_sc_maxmin": optimizers.SingleCarrierMaxMin,
+    "fd_sc_maxsum_qos": optimizers.SingleCarrierMaxSumQos,
+    "td_maxmin": optimizers.TimeMaxMin,
+    "td_maxsum_qos": optimizers.TimeMaxSumQos,
+    "td_fair": optimizers.TimeFair,
+    "wmmse": optimizers.Wmmse,
+    "pricing": pricing.InterferencePricing,
+    "clpc": lte.ClosedLoopControl,
+    "full_power": lte.FullPower,
+    "random": lte.RandomPower,
+}
+
+
+def parse_spec(spec: str) -> tuple[type[Policy], Settings]:
+    """Return the class that a spec names, and its checked options."""
+    name, _, listed = str(spec).lower().partition(":")
+    check_choice("policy", name.strip(), POLICIES)
+    values: dict[str, str] = {}
+    for item in filter(None, listed.split(",")):
+        key, equals, value = (part.strip() for part in item.partition("="))
+        if not equals or key in values:
+            raise InputError(f"{spec}: write each option once, as name=value; got {item!r}")
+        values[key] = value
+    policy = POLICIES[name.strip()]
+    try:
+        return policy, policy.Options(**values)
+    except InputError as error:
+        raise InputError(f"{spec}: {error}") from None
+
+
+def make_policy(spec: str, env: Any) -> Policy:
+    """Return a baseline for an env, a vector env of Gymnasium or Stable-Baselines3, or a `Setup`."""
+    policy, options = parse_spec(spec)
+    setup = setup_of(env)
+    try:
+        return policy(setup, options)
+    except InputError as error:
+        raise InputError(f"{spec}: {error}") from None
+
+
+def setup_of(env: Any) -> Setup:
+    """Return the setup behind any face of the environment."""
+    inner = getattr(env, "unwrapped", env)
+    setup = inner if isinstance(inner, Setup) else getattr(inner, "setup", None)
+    if setup is None and hasattr(inner, "get_attr"):
+        setup = inner.get_attr("setup")[0]
+    if not isinstance(setup, Setup):
+        raise InputError(f"{env!r} is not a UAVUplink environment")
+    return setup

@@ -1,0 +1,1 @@
+"""Power-control solvers. They see arrays, and know nothing of environments."""

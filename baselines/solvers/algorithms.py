@@ -1,0 +1,102 @@
+"""Algorithms 1, 2 and 4 of Cai et al. Algorithm 3 is in `blocks.py`."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from typing import Protocol
+
+import numpy as np
+
+from baselines.solvers.blocks import contiguous_blocks, disjoint_slots
+from baselines.solvers.problem import Allocation, Problem, Status
+from baselines.solvers.program import ProgramSolver, condense, least_log_power
+from uav_env.arrays import Array
+
+TOLERANCE = 2e-4
+"""Algorithm 1 stops when a program improves the objective by less than this share."""
+
+MAX_PROGRAMS = 200
+_HARMLESS_LOSS = 1e-4  # a program that loses more than this was not solved
+
+
+class Optimizer(Protocol):
+    def __call__(self, problem: Problem, start: Array) -> Allocation:
+        """Improve on powers that meet every constraint of the problem."""
+
+
+@dataclass(frozen=True)
+class SuccessivePrograms:
+    """Algorithm 1: condense at the current powers, solve the geometric program, and repeat."""
+
+    make_solver: Callable[[Problem], ProgramSolver]
+    max_programs: int = MAX_PROGRAMS
+    tolerance: float = TOLERANCE
+
+    def __call__(self, problem: Problem, start: Array) -> Allocation:
+        solver = self.make_solver(problem)
+        # A power of exactly zero has no logarithm, and could never come back.
+        lifted = np.maximum(start, np.exp(least_log_power(problem)) * problem.allowed)
+        program = condense(problem, lifted)
+        power, value, history = start, problem.value(problem.rates(start)), []
+        for _ in range(self.max_programs):
+            solution = solver(program)
+            if solution is None or not np.isfinite(solution).all():
+                return Allocation(power, "solver_failed", history or [value])
+            program = condense(problem, problem.within_limits(solution))
+            gain = problem.relative_gain(value, problem.value(program.rates))
+            if gain >= 0 and problem.meets_qos(program.rates):
+                power, value = program.power, problem.value(program.rates)
+            elif gain < -_HARMLESS_LOSS or not problem.meets_qos(program.rates * 1.0001):
+                return Allocation(power, "solver_failed", history or [value])
+            history.append(value)
+            if gain < self.tolerance or power is not program.power:
+                return Allocation(power, "converged", history)
+        return Allocation(power, "iteration_limit", history)
+
+
+@dataclass(frozen=True)
+class Sharing:
+    """How the links must share the slots."""
+
+    single_carrier: bool
+    cell: Array | None  # links of one cell get disjoint slots
+    kept_rate_share: float  # Algorithm 3's η
+
+
+def allocate(problem: Problem, sharing: Sharing, optimize: Optimizer, start: Array) -> Allocation:
+    """Solve any problem. With QoS this is Algorithm 4: max-min first, to find a feasible start."""
+    if not problem.qos.any():
+        return shared_out(problem, sharing, optimize, start)[1]
+    fair_problem, fair = shared_out(problem.as_max_min(), sharing, optimize, start)
+    problem = problem.restricted_to(fair_problem.allowed, level=fair_problem.level)
+    if not problem.meets_qos(problem.rates(fair.power)):
+        return fair._replace(status=worse(fair.status, "qos_infeasible"))
+    best = optimize(problem, fair.power)
+    return best._replace(status=worse(fair.status, best.status))
+
+
+def shared_out(
+    problem: Problem, sharing: Sharing, optimize: Optimizer, start: Array
+) -> tuple[Problem, Allocation]:
+    """Algorithm 2: solve freely, cut out each link's slots, solve again on those.
+
+    Returns the problem as cut, and its solution. With nothing to share, this is Algorithm 1.
+    """
+    free = optimize(problem, start)
+    if sharing.single_carrier:
+        order, blocks = contiguous_blocks(
+            problem.sinr(free.power), sharing.kept_rate_share, sharing.cell
+        )
+        problem, start = problem.restricted_to(blocks, level=True), free.power[order]
+    elif sharing.cell is not None:
+        slots = disjoint_slots(problem.sinr(free.power), sharing.cell)
+        problem, start = problem.restricted_to(slots, level=False), free.power
+    else:
+        return problem, free
+    # A link that the free solution silenced must start audible.
+    cut = optimize(problem, problem.within_limits(np.maximum(start, 1e-3 * start.mean(axis=0))))
+    return problem, cut._replace(status=worse(free.status, cut.status))
+
+
+def worse(first: Status, second: Status) -> Status:
+    order = ("converged", "iteration_limit", "qos_infeasible", "solver_failed")
+    return max(first, second, key=order.index)

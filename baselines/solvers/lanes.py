@@ -1,0 +1,137 @@
+"""A Numba type for one vector register, with loads, stores and arithmetic.
+
+LLVM vectorises long loops well, but spends most of a 48-element loop getting in and out of it.
+Kernels pad their rows to 64 bytes and step through them one `Lanes` at a time.
+"""
+
+import math
+import operator
+from typing import Any
+
+import numpy as np
+from llvmlite import binding, ir
+from numba import njit, types
+from numba.core import cgutils
+from numba.extending import intrinsic, models, overload, register_model
+
+from uav_env.arrays import Array
+
+VECTOR_BYTES = 64 if binding.get_host_cpu_features().get("avx512f") else 32
+DOUBLES, SINGLES = VECTOR_BYTES // 8, VECTOR_BYTES // 4
+_FLAGS = ("contract", "nsz", "arcp")
+
+
+class Lanes(types.Type):
+    def __init__(self, dtype: Any) -> None:
+        self.dtype, self.count = dtype, VECTOR_BYTES * 8 // dtype.bitwidth
+        super().__init__(f"Lanes({dtype})")
+
+    @property
+    def llvm(self) -> Any:
+        return ir.VectorType(ir.FloatType() if self.count == SINGLES else ir.DoubleType(), self.count)
+
+    def splat(self, builder: Any, scalar: Any) -> Any:
+        first = builder.insert_element(self.llvm(ir.Undefined), scalar, ir.IntType(32)(0))
+        return builder.shuffle_vector(first, first, ir.VectorType(ir.IntType(32), self.count)(None))
+
+
+@register_model(Lanes)
+class _LanesModel(models.PrimitiveModel):
+    def __init__(self, manager: Any, kind: Lanes) -> None:
+        super().__init__(manager, kind, kind.llvm)
+
+
+def address(builder: Any, array: Any, row: Any, column: Any, kind: Any) -> Any:
+    """Emit the address of array[row, column], as a pointer to `kind`."""
+    down, across = cgutils.unpack_tuple(builder, array.strides)
+    offset = builder.add(builder.mul(row, down), builder.mul(column, across))
+    return cgutils.pointer_add(builder, array.data, offset, kind.as_pointer())
+
+
+@intrinsic
+def load(_: Any, matrix: Any, row: Any, column: Any) -> Any:
+    """Return the vector that starts at matrix[row, column]. Nothing is checked."""
+    lanes = Lanes(matrix.dtype)
+
+    def generate(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+        array = context.make_array(matrix)(context, builder, values[0])
+        return builder.load(address(builder, array, values[1], values[2], lanes.llvm), align=4)
+
+    return lanes(matrix, types.intp, types.intp), generate
+
+
+@intrinsic
+def store(_: Any, matrix: Any, row: Any, column: Any, vector: Any) -> Any:
+    def generate(context: Any, builder: Any, signature: Any, values: Any) -> None:
+        array = context.make_array(matrix)(context, builder, values[0])
+        target = address(builder, array, values[1], values[2], vector.llvm)
+        builder.store(values[3], target, align=4)
+
+    return types.void(matrix, types.intp, types.intp, Lanes(matrix.dtype)), generate
+
+
+@intrinsic
+def sum_lanes(_: Any, vector: Any) -> Any:
+    def generate(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+        total, width = values[0], vector.count
+        while width := width // 2:
+            turn = [(lane + width) % vector.count for lane in range(vector.count)]
+            mask = ir.VectorType(ir.IntType(32), vector.count)(turn)
+            total = builder.fadd(total, builder.shuffle_vector(total, total, mask))
+        return builder.extract_element(total, ir.IntType(32)(0))
+
+    return vector.dtype(vector), generate
+
+
+def _define(function: Any, instruction: str) -> None:
+    """Let an operator take two vectors, or a vector and a number."""
+
+    @intrinsic
+    def apply(_: Any, left: Any, right: Any) -> Any:
+        lanes = left if isinstance(left, Lanes) else right
+
+        def generate(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+            operands = [
+                value
+                if kind == lanes
+                else lanes.splat(builder, context.cast(builder, value, kind, lanes.dtype))
+                for kind, value in zip(signature.args, values, strict=True)
+            ]
+            return getattr(builder, instruction)(*operands, flags=_FLAGS)
+
+        return lanes(left, right), generate
+
+    @overload(function)
+    def _(left: Any, right: Any) -> Any:
+        def implementation(left: Any, right: Any) -> Any:
+            return apply(left, right)
+
+        return implementation if isinstance(left, Lanes) or isinstance(right, Lanes) else None
+
+
+_define(operator.add, "fadd")
+_define(operator.sub, "fsub")
+_define(operator.mul, "fmul")
+
+
+def aligned(shape: tuple[int, ...], dtype: Any = np.float64) -> Array:
+    """Return zeros that start on a cache line, so that no vector straddles two."""
+    size = math.prod(shape) * np.dtype(dtype).itemsize
+    memory = np.zeros(size + 64, np.uint8)
+    start = -memory.ctypes.data % 64
+    return memory[start : start + size].view(dtype).reshape(shape)
+
+
+def padded(values: Array, shape: tuple[int, ...], dtype: Any = np.float64) -> Array:
+    """Return the values in the corner of aligned zeros."""
+    array = aligned(shape, dtype)
+    array[tuple(map(slice, values.shape))] = values
+    return array
+
+
+def round_up(size: int, multiple: int) -> int:
+    return -(-size // multiple) * multiple
+
+
+# Kernels that allocate nothing skip reference counting, which costs more than their short loops.
+kernel = njit(cache=True, fastmath=True, nogil=True, error_model="numpy", _nrt=False)

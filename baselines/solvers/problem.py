@@ -1,0 +1,135 @@
+"""A power-control problem, scaled so that the noise and the power limit are both 1."""
+
+import math
+from dataclasses import dataclass, replace
+from typing import Literal, NamedTuple, Self, TypeAlias
+
+import numpy as np
+from numba import njit
+
+from uav_env.arrays import Array
+
+Objective: TypeAlias = Literal["max_min", "max_sum", "proportional_fair"]
+Domain: TypeAlias = Literal["time", "frequency"]
+Status: TypeAlias = Literal["converged", "iteration_limit", "qos_infeasible", "solver_failed"]
+
+LN2 = math.log(2)
+
+
+class Allocation(NamedTuple):
+    """Scaled powers [slot, link], and how they were reached."""
+
+    power: Array
+    status: Status
+    history: list[float]
+
+
+@dataclass(frozen=True)
+class Problem:
+    """Choose powers p[slot, link] >= 0: p <= 1 in time, and mean_s p <= 1 in frequency."""
+
+    serving: Array  # [slot, link]
+    cross: Array  # [slot, tx, rx], zero for tx = rx; one slot stands for all on a flat channel
+    objective: Objective
+    domain: Domain
+    weights: Array  # [link]; the objective is taken of weights × rates
+    qos: Array  # [link], bit/s/Hz; zero where there is no floor
+    allowed: Array  # [slot, link], the slots that each link may use
+    level: bool = False  # one power per link, on all of its allowed slots
+    alpha: float = 1.0  # of alpha-fairness
+
+    @property
+    def slots(self) -> int:
+        return self.serving.shape[0]
+
+    @property
+    def links(self) -> int:
+        return self.serving.shape[1]
+
+    @property
+    def shares_budget(self) -> bool:
+        """Whether a link's slots draw on one power budget."""
+        return self.domain == "frequency" and self.slots > 1
+
+    def sinr(self, power: Array) -> Array:
+        return _sinr(self.serving, self.cross, np.ascontiguousarray(power))
+
+    def rates(self, power: Array) -> Array:
+        """Return each link's spectral efficiency, mean_s log2(1 + SINR)."""
+        return rates_of(self.sinr(power))
+
+    def value(self, rates: Array) -> float:
+        if self.objective == "max_min":
+            return float((self.weights * rates).min())
+        if self.objective == "max_sum":
+            return float(self.weights @ rates)
+        rates = np.maximum(rates, 1e-300)
+        if self.alpha == 1:
+            return float(self.weights @ np.log(rates))
+        return float(self.weights @ rates ** (1 - self.alpha) / (1 - self.alpha))
+
+    def relative_gain(self, old: float, new: float) -> float:
+        """Return the step from one value to another as a share of the rates."""
+        if self.objective == "proportional_fair" and self.alpha == 1:
+            return (new - old) / float(self.weights.sum())
+        return (new - old) / max(abs(old), 1e-300)
+
+    def meets_qos(self, rates: Array) -> bool:
+        return bool((rates >= self.qos).all())
+
+    def within_limits(self, power: Array) -> Array:
+        """Return the powers, levelled if they must be, and scaled down where they are too high."""
+        power = power * self.allowed
+        if self.level:
+            power = self.allowed * (power.sum(axis=0) / np.maximum(self.allowed.sum(axis=0), 1))
+        if self.shares_budget:
+            return power / np.maximum(power.sum(axis=0) * ((1 + 1e-14) / self.slots), 1)
+        return np.minimum(power, 1)
+
+    def random_start(self, seed: int) -> Array:
+        # Equal slots stay equal on a flat channel, so start from random powers.
+        draw = np.random.default_rng(seed).uniform(0.05, 1, self.serving.shape)
+        return self.within_limits(draw if self.slots > 1 else np.ones_like(draw))
+
+    def as_max_min(self) -> Self:
+        """Return the max-min problem whose solution meets the QoS floors if any allocation can."""
+        floors = np.maximum(self.qos, 1e-3 * self.qos.max())
+        weights = floors.max() / floors if floors.any() else np.ones(self.links)
+        return replace(self, objective="max_min", weights=weights, qos=np.zeros(self.links))
+
+    def among(self, kept: Array) -> Self:
+        """Return the problem of some of the links alone."""
+        return replace(
+            self,
+            serving=self.serving[:, kept].copy(),
+            cross=self.cross[:, kept][:, :, kept].copy(),
+            weights=self.weights[kept],
+            qos=self.qos[kept],
+            allowed=self.allowed[:, kept].copy(),
+        )
+
+    def restricted_to(self, allowed: Array, *, level: bool) -> Self:
+        return replace(self, allowed=np.ascontiguousarray(allowed), level=level)
+
+
+def rates_of(sinr: Array) -> Array:
+    return np.log1p(sinr).sum(axis=0) / (LN2 * len(sinr))
+
+
+@njit(cache=True, fastmath=True, nogil=True, error_model="numpy")
+def interference(cross: Array, power: Array) -> Array:
+    """Return I[slot, rx] = 1 + Σ_tx cross[slot, tx, rx] power[slot, tx]."""
+    total = np.ones(power.shape)
+    for slot in range(len(power)):
+        layer = slot % len(cross)
+        for tx in range(power.shape[1]):
+            sent = power[slot, tx]
+            if sent > 0:
+                for rx in range(power.shape[1]):
+                    total[slot, rx] += sent * cross[layer, tx, rx]
+    return total
+
+
+@njit(cache=True, nogil=True, error_model="numpy")
+def _sinr(serving: Array, cross: Array, power: Array) -> Array:
+    return serving * power / interference(cross, power)

@@ -1,0 +1,118 @@
+"""The map between actions in [-1, 1] and milliwatts.
+
+With u = (a + 1) / 2, a power is P_max u⁴ over the band, or P_max u⁸ on one segment. So -1 is
+exactly off, and 0 is about 12 dB below the limit. A row whose segments add up to more than P_max
+is scaled down to it.
+"""
+
+from dataclasses import dataclass
+from typing import Any, Literal, TypeAlias
+
+import numpy as np
+from gymnasium import spaces
+from numba import njit
+
+from uav_env.arrays import Array
+from uav_env.errors import InputError
+
+ActionMode: TypeAlias = Literal["segments", "wideband", "block", "schedule"]
+
+
+@dataclass(frozen=True)
+class ActionMap:
+    """Converts actions with any leading batch axes."""
+
+    mode: ActionMode
+    rows: int
+    segments: int
+    ttis: int
+    p_max_mw: float
+
+    @property
+    def shape(self) -> tuple[int, ...]:
+        if self.mode == "wideband":
+            return (self.rows,)
+        widths = {"segments": self.segments, "block": 3, "schedule": self.ttis}
+        return (self.rows, widths[self.mode])
+
+    def space(self) -> spaces.Box:
+        return spaces.Box(-1, 1, self.shape, np.float32)
+
+    def checked(self, action: Any, batch: tuple[int, ...] = ()) -> Array:
+        """Return the action as an array of floats, or say what is wrong with it."""
+        shape = batch + self.shape
+        try:
+            array = np.asarray(action)
+        except ValueError:
+            raise InputError(f"the action is ragged; it must have shape {shape}") from None
+        if array.dtype.kind not in "fiub":
+            raise InputError(f"the action holds {array.dtype}; it must hold numbers in [-1, 1]")
+        if array.shape != shape:
+            raise InputError(
+                f"the action has shape {array.shape}; action={self.mode!r} takes shape {shape}"
+            )
+        if array.dtype != np.float32:
+            array = array.astype(np.float64)
+        if _has_nan(array.ravel()):
+            where = tuple(np.argwhere(np.isnan(array))[0].tolist())
+            raise InputError(f"the action is NaN at {where}; it must hold numbers in [-1, 1]")
+        return array
+
+    def to_power_mw(self, action: Array, tti: int = 0) -> Array:
+        """Return [..., UAV, segment]: the power that an action applies in one TTI."""
+        if self.mode == "segments":
+            power = _segment_power(action.reshape(-1, self.segments), self.p_max_mw)
+            return power.reshape(action.shape)
+        level = (np.clip(action, -1, 1, dtype=np.float64) + 1) / 2
+        if self.mode == "block":
+            width = 1 + np.rint(level[..., 1:2] * (self.segments - 1))
+            offset = np.arange(self.segments) - np.rint(level[..., :1] * (self.segments - width))
+            return ((offset >= 0) & (offset < width)) * self.p_max_mw * level[..., 2:] ** 4 / width
+        level = level[..., tti] if self.mode == "schedule" else level
+        each = np.square(level * level) * (self.p_max_mw / self.segments)
+        return np.repeat(each[..., None], self.segments, axis=-1)
+
+    def from_power_mw(self, power_mw: Array) -> Array:
+        """Return the action for [..., UAV, segment], or for [..., UAV, TTI] in "schedule" mode.
+
+        "wideband" keeps each row's total, and "block" also the span of its segments.
+        """
+        share = np.clip(np.asarray(power_mw) / self.p_max_mw, 0, 1)
+        if self.mode == "segments":
+            level = np.sqrt(np.sqrt(np.sqrt(share)))
+        elif self.mode == "schedule":
+            level = share**0.25
+        else:
+            level = np.minimum(share.sum(axis=-1), 1) ** 0.25
+        if self.mode == "block":
+            start = (share > 0).argmax(axis=-1)
+            width = self.segments - (share[..., ::-1] > 0).argmax(axis=-1) - start
+            place = start / np.maximum(self.segments - width, 1)
+            level = np.stack([place, (width - 1) / max(self.segments - 1, 1), level], axis=-1)
+        return (2 * level - 1).astype(np.float32)
+
+
+@njit(cache=True)
+def _has_nan(values: Array) -> bool:
+    count = 0
+    for index in range(values.size):
+        count += values[index] != values[index]
+    return count > 0
+
+
+@njit(cache=True, fastmath={"reassoc", "nnan", "nsz"}, error_model="numpy")
+def _segment_power(action: Array, p_max_mw: float) -> Array:
+    power = np.empty(action.shape)
+    wanted, flat = action.ravel(), power.ravel()
+    for index in range(flat.size):
+        flat[index] = p_max_mw * ((min(max(np.float64(wanted[index]), -1.0), 1.0) + 1) / 2) ** 8
+    for row in range(len(power)):
+        total = 0.0
+        for segment in range(power.shape[1]):
+            total += power[row, segment]
+        if total > p_max_mw:
+            # A hair under the limit, so that no order of summation rounds above it.
+            scale = (1 - 1e-14) * p_max_mw / total
+            for segment in range(power.shape[1]):
+                power[row, segment] *= scale
+    return power

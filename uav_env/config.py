@@ -1,0 +1,209 @@
+"""Every physical parameter. The defaults are those of Cai et al., IEEE TVT 2023.
+
+A value marked *inferred* is one that the paper leaves unsaid; see docs/reproduction.md.
+"""
+
+import math
+from typing import Annotated, Any, Literal, Self
+
+from pydantic import AfterValidator, BeforeValidator, Field, model_validator
+
+from uav_env.settings import Settings
+
+MAX_ROWS = 1536
+"""The largest network: cells times UAVs per cell."""
+
+AERIAL_HEIGHTS_M = {"rma_av": (10.0, 300.0), "uma_av": (22.5, 300.0), "umi_av": (22.5, 300.0)}
+
+
+def _as_pair(value: Any) -> Any:
+    return (value, value) if isinstance(value, int | float) else value
+
+
+def _ascending(pair: tuple[float, float]) -> tuple[float, float]:
+    if pair[0] > pair[1]:
+        raise ValueError(f"{pair} must be (low, high)")
+    return pair
+
+
+Positive = Annotated[float, Field(gt=0)]
+Share = Annotated[float, Field(ge=0, le=1)]
+Decibels = Annotated[float, Field(ge=-300, le=300)]
+Attenuation = Annotated[float, Field(ge=0, le=100)]
+Beamwidth = Annotated[float, Field(ge=1, le=360)]
+HeightRange = Annotated[
+    tuple[Positive, Positive], BeforeValidator(_as_pair), AfterValidator(_ascending)
+]
+ShareRange = Annotated[tuple[Share, Share], BeforeValidator(_as_pair), AfterValidator(_ascending)]
+
+
+class Layout(Settings):
+    """Sites of three sectors on a hexagonal grid."""
+
+    sites: int = Field(16, ge=1, le=MAX_ROWS // 3)
+    inter_site_distance_m: float = Field(2000.0, ge=10, le=1e5)
+    mast_height_m: Positive = 35.0
+    wrap_around: bool = False
+
+
+class Mast(Settings):
+    """The sector antenna of TR 36.814."""
+
+    azimuth_beamwidth_deg: Beamwidth = 120.0
+    elevation_beamwidth_deg: Beamwidth = 13.0
+    tilt_deg: float = Field(8.5, ge=-90, le=90)
+    gain_dbi: float = Field(0.0, ge=-50, le=50)  # inferred
+    floor_db: Attenuation = 25.0  # inferred
+    side_lobe_db: Attenuation = 20.0  # inferred
+
+
+class Uav(Settings):
+    """The aircraft and its ring of switched beams. A beamwidth of 360 is omnidirectional."""
+
+    height_m: HeightRange = (60.0, 60.0)
+    p_max_dbm: Decibels = 23.0
+    beamwidth_deg: Beamwidth = 60.0
+    floor_db: Attenuation = 20.0  # inferred
+
+
+class Propagation(Settings):
+    """Path loss and shadowing: the paper's measured law, or an aerial model of TR 36.777."""
+
+    model: Literal["log_distance", "rma_av", "uma_av", "umi_av"] = "log_distance"
+    exponent: float = Field(2.1, gt=0, le=10)
+    intercept_db: Attenuation = 32.8
+    shadowing_db: float = Field(4.4, ge=0, le=30)
+    sector_correlation: Share = 0.0  # inferred: of shadowing, between the sectors of a site
+    correlation_distance_m: Positive = 50.0  # of shadowing, in flight
+    carrier_ghz: Positive = 1.8  # for TR 36.777 and Doppler
+
+
+class Fading(Settings):
+    """A line-of-sight tap followed by Rayleigh taps whose power decays exponentially."""
+
+    k_factor_db: Decibels = 15.0
+    taps: int = Field(24, ge=1, le=256)
+    tap_spacing_ns: Positive = 1.0  # inferred
+    decay_ns: Positive = 6.0  # inferred
+
+
+class Radio(Settings):
+    """The band, the clock and the receiver."""
+
+    bandwidth_hz: float = Field(9e6, ge=1, le=1e12)
+    segments: int = Field(20, ge=1, le=128)
+    tti_s: float = Field(1e-3, ge=1e-6, le=1)
+    ttis_per_interval: int = Field(20, ge=1, le=128)
+    noise_density_dbm_hz: Decibels = -174.0
+    noise_figure_db: Attenuation = 0.0  # inferred
+    noise_dbm: Decibels | None = None  # over the whole band; replaces the two above
+    rate_model: Literal["shannon", "attenuated"] = "shannon"
+
+    @property
+    def interval_s(self) -> float:
+        return self.tti_s * self.ttis_per_interval
+
+    @property
+    def noise_mw(self) -> float:
+        """Noise power over the whole band."""
+        if self.noise_dbm is not None:
+            return 10 ** (self.noise_dbm / 10)
+        return self.bandwidth_hz * 10 ** ((self.noise_density_dbm_hz + self.noise_figure_db) / 10)
+
+
+class OpenLoop(Settings):
+    """LTE's open-loop power control."""
+
+    p0_dbm: Decibels = -81.0
+    alpha: Share = 0.9
+    resource_blocks: int = Field(50, ge=1)
+
+
+class Traffic(Settings):
+    """What the UAVs send, and what they are owed."""
+
+    qos: float = Field(0.8, ge=0, le=100)  # bit/s/Hz
+    full_buffer_intervals: int = Field(1, ge=1, le=100_000)
+    arrivals_per_cell_s: float = Field(2.5, ge=0)
+    upload_bits: float = Field(4e6, ge=1)
+    duration_s: float = Field(10.0, gt=0, le=3600)
+    warm_up_s: float = Field(1.6, ge=0)
+
+    @model_validator(mode="after")
+    def _warm_up_ends(self) -> Self:
+        if self.warm_up_s >= self.duration_s:
+            raise ValueError(
+                f"warm_up_s={self.warm_up_s} must be less than duration_s={self.duration_s}"
+            )
+        return self
+
+
+class Scheduling(Settings):
+    """Which cell serves a UAV, and which UAV a cell serves. All inferred.
+
+    A UAV is served by the cell that it appears in, unless another is stronger by more than
+    `association_margin_db`.
+    """
+
+    association_margin_db: float = Field(300.0, ge=0, le=300)
+    memory_intervals: float = Field(50.0, ge=1)
+    initial_mean_se: Positive = 0.01
+    credit: Literal["achieved", "achievable"] = "achieved"
+
+
+class Flight(Settings):
+    """How the UAVs move. Between waypoints, each leg runs `leg_m` in a random direction."""
+
+    path: Literal["hover", "straight", "waypoints"] = "hover"
+    speed_m_s: float = Field(20.0, gt=0, le=200)
+    leg_m: float = Field(100.0, ge=10)
+    hysteresis_db: Attenuation = 3.0
+
+
+class Knowledge(Settings):
+    """How the observed gains differ from the true ones."""
+
+    error_db: float = Field(0.0, ge=0, le=30)
+    delay_intervals: int = Field(0, ge=0, le=10_000)
+    reported_cells: int | None = Field(None, ge=1)
+
+
+class Scenario(Settings):
+    """The whole physical configuration."""
+
+    layout: Layout = Layout()
+    mast: Mast = Mast()
+    uav: Uav = Uav()
+    propagation: Propagation = Propagation()
+    fading: Fading = Fading()
+    radio: Radio = Radio()
+    open_loop: OpenLoop = OpenLoop()
+    traffic: Traffic = Traffic()
+    scheduling: Scheduling = Scheduling()
+    flight: Flight = Flight()
+    knowledge: Knowledge = Knowledge()
+
+    @model_validator(mode="after")
+    def _models_apply(self) -> Self:
+        model, heights = self.propagation.model, self.uav.height_m
+        above, up_to = AERIAL_HEIGHTS_M.get(model, (0, math.inf))
+        if heights[0] <= above or heights[1] > up_to:
+            raise ValueError(
+                f"uav.height_m={heights} is outside {model}'s range: above {above} m, "
+                f"up to {up_to} m"
+            )
+        if self.layout.wrap_around and self.layout.sites != 19:
+            raise ValueError(f"layout.wrap_around needs 19 sites, not {self.layout.sites}")
+        return self
+
+    @property
+    def p_max_mw(self) -> float:
+        return 10 ** (self.uav.p_max_dbm / 10)
+
+    def updated(self, changes: dict[str, Any]) -> "Scenario":
+        """Return a copy with only the named values changed, as in {"uav": {"height_m": 120}}."""
+        values = self.model_dump()
+        for section, change in changes.items():
+            known = section in values and isinstance(change, dict)
+            values[section] = values[section] | change if known else change
+        return Scenario(**values)

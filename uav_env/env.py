@@ -1,0 +1,123 @@
+"""The Gymnasium environment."""
+
+from numbers import Integral
+from typing import TYPE_CHECKING, Any
+
+import gymnasium as gym
+
+from uav_env.arrays import Array, Observation
+from uav_env.episode import Outcome
+from uav_env.errors import InputError, check_choice
+from uav_env.options import Setup
+from uav_env.simulation import Simulation, Step
+
+if TYPE_CHECKING:
+    from uav_env.rendering import Viewer
+
+
+class UAVUplinkEnv(gym.Env[Observation, Array]):
+    """Uplink power control for cellular-connected UAVs.
+
+    Each cell serves one UAV (`uavs_per_cell`) for an interval of 20 TTIs, during which the channel
+    holds. Every UAV disturbs every other cell. Arrays have one row per cell; idle rows are masked.
+
+    ## Action
+    Values in [-1, 1], clipped; -1 is off. `setup.actions` converts them to and from milliwatts.
+
+    | `action`     | Shape          | Sets                                       |
+    | ------------ | -------------- | ------------------------------------------ |
+    | `"segments"` | [UAV, segment] | the power on each segment                  |
+    | `"wideband"` | [UAV]          | the power, spread over the band            |
+    | `"block"`    | [UAV, 3]       | start, width and power of one block        |
+    | `"schedule"` | [UAV, TTI]     | each TTI's power; needs `step="interval"`  |
+
+    ## Observation
+    A `Dict` on log scales: `gain` [tx, rx] (or [tx, rx, segment] with `observe="segments"`), `tti`,
+    and per row `active`, `path_loss`, `last_power`, `interference`, `rate`, `queue`, `bits_left`
+    and `waiting`. `uav_env.observations` gives the scales and decodes them.
+
+    ## Reward
+    The change in the `objective` of the interval so far, so an interval's rewards add up to its
+    objective: `"max_sum_qos"`, `"max_min"`, `"max_sum"`, `"proportional_fair"` or `"delay"`.
+
+    ## Episode end
+    `traffic="full_buffer"` terminates after one interval; `"bursty"` is truncated after 10 s.
+
+    ## Info
+    `se` [UAV] in bit/s/Hz, `power_mw` [UAV, segment] and `active` [UAV], for the step just played.
+
+    docs/environment.md lists every keyword.
+    """
+
+    metadata = {"render_modes": ["rgb_array", "human"], "render_fps": 10}  # noqa: RUF012
+
+    def __init__(self, render_mode: str | None = None, **options: Any) -> None:
+        if render_mode is not None:
+            check_choice("render_mode", render_mode, self.metadata["render_modes"])
+        self.render_mode = render_mode
+        self.setup = Setup.from_options(**options)
+        self.action_space = self.setup.actions.space()
+        self.observation_space = self.setup.observation_space()
+        self.simulation = Simulation(self.setup, networks=1)
+        self._last_step: Step | None = None
+        self._viewer: Viewer | None = None
+
+    def reset(
+        self, *, seed: int | None = None, options: dict[str, Any] | None = None
+    ) -> tuple[Observation, dict[str, Any]]:
+        """Draw a new network. With a user's `gains`, `options={"drop": k}` picks drop k."""
+        super().reset(seed=seed)
+        self.simulation.reset(0, self.np_random, chosen_drop(options))
+        self._last_step = None
+        if self.render_mode == "human":
+            self.render()
+        observation = self._observe()
+        return observation, {"active": observation["active"] > 0}
+
+    def step(self, action: Array) -> tuple[Observation, float, bool, bool, dict[str, Any]]:
+        simulation = self.simulation
+        if not simulation.running[0]:
+            raise gym.error.ResetNeeded("no episode is running: call reset() before step()")
+        self._last_step = step = simulation.step(self.setup.actions.checked(action)[None])
+        if self.render_mode == "human":
+            self.render()
+        over, terminates = not simulation.running[0], simulation.terminates
+        info = {"se": step.se[0], "power_mw": step.power_mw[0], "active": step.active[0]}
+        reward = float(step.reward[0])
+        return self._observe(), reward, over and terminates, over and not terminates, info
+
+    def outcome(self) -> Outcome:
+        """Return how each UAV has fared in this episode."""
+        return self.simulation.outcome(0)
+
+    def true_gains(self) -> Array:
+        """Return this interval's linear gains [tx, rx, segment], whatever the policy is told."""
+        return self.simulation.true_gains(0)
+
+    def render(self) -> Any:
+        if self.render_mode is None:
+            return None
+        if self._viewer is None:
+            from uav_env.rendering import Viewer
+
+            self._viewer = Viewer(self.setup, window=self.render_mode == "human")
+        return self._viewer.draw(self.simulation, self._last_step)
+
+    def close(self) -> None:
+        if self._viewer is not None:
+            self._viewer.close()
+            self._viewer = None
+
+    def __getstate__(self) -> dict[str, Any]:
+        return self.__dict__ | {"_viewer": None}
+
+    def _observe(self) -> Observation:
+        return {key: value[0] for key, value in self.simulation.observe().items()}
+
+
+def chosen_drop(reset_options: dict[str, Any] | None) -> int | None:
+    """Return the drop that `reset`'s options name, if any."""
+    drop = (reset_options or {}).get("drop")
+    if drop is not None and not (isinstance(drop, Integral) and int(drop) >= 0):
+        raise InputError(f"drop={drop!r} must be a whole number from 0")
+    return None if drop is None else int(drop)

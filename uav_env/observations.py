@@ -1,0 +1,128 @@
+"""What a policy sees: bounded float32 values on log scales, and the way back from them."""
+
+import math
+
+import numpy as np
+from gymnasium import spaces
+from numba import njit
+
+from uav_env.arrays import Array, Observation
+from uav_env.config import Knowledge
+
+GAIN_FLOOR, GAIN_CEILING = -1.5, 2.0
+"""The SNR at full power, in dB / 100. The floor stands for no gain at all, or none reported."""
+
+POWER_FLOOR = -1.5
+
+ROW_BOUNDS = {
+    "active": (0.0, 1.0),  # 1 while the row's UAV has bits to send
+    "bits_left": (0.0, 1.0),  # log2(1 + share of the upload left)
+    "interference": (0.0, 2.5),  # interference plus noise over noise in the last TTI, dB / 100
+    "last_power": (POWER_FLOOR, 0.0),  # over P_max, dB / 100; the floor is off
+    "path_loss": (-3.0, 3.0),  # to the serving cell, antennas included, dB / 100
+    "queue": (0.0, 4.0),  # log2(1 + UAVs in the cell) / 4
+    "rate": (0.0, 3.0),  # log2(1 + SE so far, averaged over the whole interval) / 4
+    "waiting": (0.0, 3.0),  # log2(1 + intervals since arrival) / 10
+}
+_LOW, _HIGH = np.array(list(ROW_BOUNDS.values())).T.copy()
+
+
+def observation_space(rows: int, segments: int | None) -> spaces.Dict:
+    """Return the space, with gains [tx, rx, segment], or [tx, rx] if `segments` is None."""
+    shape = (rows, rows) if segments is None else (rows, rows, segments)
+    boxes: dict[str, spaces.Space] = {
+        key: spaces.Box(low, high, (rows,), np.float32) for key, (low, high) in ROW_BOUNDS.items()
+    }
+    boxes["gain"] = spaces.Box(GAIN_FLOOR, GAIN_CEILING, shape, np.float32)
+    boxes["tti"] = spaces.Box(0, 1, (1,), np.float32)  # share of the interval gone
+    return spaces.Dict(boxes)
+
+
+@njit(cache=True, fastmath=True, inline="always")
+def encode_row(
+    out: Array,
+    active: bool,
+    share_left: float,
+    interference: float,
+    power_share: float,
+    serving_gain: float,
+    queue: float,
+    se: float,
+    intervals_waited: float,
+) -> None:
+    """Write one row's features, in the order of `ROW_BOUNDS`."""
+    out[0] = active
+    out[1] = _log2(1 + share_left)
+    out[2] = _hundreds_of_db(interference)
+    out[3] = _hundreds_of_db(power_share)
+    out[4] = -_hundreds_of_db(serving_gain)
+    out[5] = _log2(1 + queue) / 4
+    out[6] = _log2(1 + se) / 4
+    out[7] = _log2(1 + intervals_waited) / 10
+    for feature in range(len(_LOW)):
+        out[feature] = min(max(out[feature], _LOW[feature]), _HIGH[feature])
+
+
+@njit(cache=True, fastmath=True, inline="always")
+def _log2(value: float) -> float:
+    return np.log2(np.float32(value))
+
+
+@njit(cache=True, fastmath=True, inline="always")
+def _hundreds_of_db(ratio: float) -> float:
+    return _log2(max(ratio, 1e-30)) * (math.log10(2) / 10)
+
+
+def encode_gain(snr: Array) -> Array:
+    """Return the observation of linear SNRs at full power."""
+    level = np.log10(np.maximum(snr, np.float32(1e-30))) * np.float32(0.1)
+    return np.minimum(np.maximum(level, GAIN_FLOOR, out=level), GAIN_CEILING, out=level)
+
+
+def estimated(snr: Array, per_cell: int, knowledge: Knowledge, rng: np.random.Generator) -> Array:
+    """Return what the network is told of [tx, rx] or [tx, rx, segment] SNRs.
+
+    Each link has one log-normal error. A UAV reports its own cell and the strongest others.
+    """
+    rows, cells = len(snr), len(snr) // per_cell
+    links = snr.reshape(rows, cells, per_cell, -1)
+    error_db = knowledge.error_db * rng.standard_normal((rows, cells, 1, 1), dtype=np.float32)
+    links = links * 10 ** (error_db / 10)
+    if knowledge.reported_cells is not None:
+        strength = links.mean(axis=(2, 3))
+        strength[np.arange(rows), np.arange(rows) // per_cell] = np.inf
+        unreported = np.argsort(-strength, axis=1)[:, knowledge.reported_cells :]
+        links[np.arange(rows)[:, None], unreported] = 0
+    return links.reshape(snr.shape)
+
+
+def snr(observation: Observation) -> Array:
+    """Return the linear SNR at full power, [..., tx, rx] or [..., tx, rx, segment]."""
+    return _ratio(observation["gain"], GAIN_FLOOR)
+
+
+def last_power_share(observation: Observation) -> Array:
+    """Return each UAV's last power over P_max."""
+    return _ratio(observation["last_power"], POWER_FLOOR)
+
+
+def interference_over_noise(observation: Observation) -> Array:
+    """Return the last TTI's interference plus noise, over noise."""
+    return _ratio(observation["interference"], -1)
+
+
+def path_loss_db(observation: Observation) -> Array:
+    return 100 * observation["path_loss"].astype(np.float64)
+
+
+def queue_length(observation: Observation) -> Array:
+    return np.rint(np.exp2(4 * observation["queue"].astype(np.float64)) - 1)
+
+
+def se_so_far(observation: Observation) -> Array:
+    """Return the spectral efficiency earned in this interval, averaged over all of its TTIs."""
+    return np.exp2(4 * observation["rate"].astype(np.float64)) - 1
+
+
+def _ratio(level: Array, floor: float) -> Array:
+    return np.exp(level * np.float64(10 * math.log(10))) * (level > floor)

@@ -1,0 +1,192 @@
+"""The keywords of `gym.make("UAVUplink-v0", ...)`, and the fixed setup that they resolve to."""
+
+import math
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any, Literal, Self
+
+import numpy as np
+from gymnasium import spaces
+from pydantic import Field, model_validator
+
+from uav_env.actions import ActionMap, ActionMode
+from uav_env.arrays import Array
+from uav_env.config import MAX_ROWS, Scenario, ShareRange
+from uav_env.errors import InputError
+from uav_env.files import SiteTable, as_drops, load_gains, load_sites
+from uav_env.objectives import Objective
+from uav_env.observations import GAIN_CEILING, observation_space
+from uav_env.radio import antennas, propagation
+from uav_env.radio.fading import DelayLine, segment_centres_hz
+from uav_env.radio.layout import hexagonal_cells, surveyed_cells
+from uav_env.radio.network import Network
+from uav_env.scenarios import load_scenario
+from uav_env.scheduler import ProportionalFair, Scheduler
+from uav_env.settings import Settings
+
+MAX_LINKS = 60_000_000
+"""The most UAV-to-cell links in one episode, or in the episodes of a vector env together."""
+
+
+class Options(Settings):
+    """See `UAVUplinkEnv`."""
+
+    traffic: Literal["full_buffer", "bursty"] = "full_buffer"
+    action: ActionMode = "segments"
+    step: Literal["tti", "interval"] = "tti"
+    observe: Literal["wideband", "segments"] = "wideband"
+    objective: Objective = "max_sum_qos"
+    sites: Any = None
+    active_fraction: ShareRange | None = None
+    uavs_per_cell: int = Field(1, ge=1)
+    gains: Any = None
+    scenario: Any = "paper"
+    path_loss: Any = None
+    mast_antenna: Any = None
+    uav_antenna: Any = None
+    scheduler: Any = None
+
+    @model_validator(mode="after")
+    def _options_agree(self) -> Self:
+        if self.action == "schedule" and self.step != "interval":
+            raise ValueError("action='schedule' plans a whole interval: it needs step='interval'")
+        if self.objective == "delay" and self.traffic != "bursty":
+            raise ValueError("objective='delay' needs traffic='bursty'")
+        for name in ("sites", "path_loss", "mast_antenna", "uav_antenna"):
+            if self.gains is not None and getattr(self, name) is not None:
+                raise ValueError(f"gains replace the channel model: leave out {name}")
+        return self
+
+
+@dataclass(frozen=True)
+class Setup:
+    """Everything about an environment that no episode changes. Policies are made from it."""
+
+    options: Options
+    scenario: Scenario
+    network: Network | None
+    gains: Array | None  # [drop, tx, rx, segment]
+    scheduler: Scheduler
+    actions: ActionMap
+
+    @classmethod
+    def from_options(cls, **keywords: Any) -> Self:
+        options = Options(**keywords)
+        scenario = load_scenario(options.scenario)
+        network, gains = None, None
+        if options.gains is None:
+            network = _network(options, scenario)
+            scenario, cells = network.scenario, len(network.cells)
+        else:
+            gains, scenario = _given_gains(options.gains, scenario)
+            cells = gains.shape[1]
+        radio, rows = scenario.radio, cells * options.uavs_per_cell
+        actions = ActionMap(
+            options.action, rows, radio.segments, radio.ttis_per_interval, scenario.p_max_mw
+        )
+        scheduler = _plug_in("scheduler", options.scheduler, Scheduler, ProportionalFair())
+        setup = cls(options, scenario, network, gains, scheduler, actions)
+        setup.check_size(copies=1)
+        return setup
+
+    @property
+    def rows(self) -> int:
+        return self.actions.rows
+
+    @property
+    def cells(self) -> int:
+        return self.rows // self.options.uavs_per_cell
+
+    @property
+    def bursty(self) -> bool:
+        return self.options.traffic == "bursty"
+
+    @property
+    def cell_of_row(self) -> Array:
+        return np.arange(self.rows) // self.options.uavs_per_cell
+
+    @property
+    def site_of_row(self) -> Array:
+        """With a user's gains, every three links count as a site."""
+        cell = self.cell_of_row
+        return cell // 3 if self.network is None else self.network.cells.site[cell]
+
+    @property
+    def active_fraction(self) -> tuple[float, float]:
+        return self.options.active_fraction or ((0.5, 1.0) if self.gains is None else (1.0, 1.0))
+
+    @property
+    def intervals(self) -> int:
+        """The length of an episode."""
+        traffic = self.scenario.traffic
+        if self.bursty:
+            return math.ceil(traffic.duration_s / self.scenario.radio.interval_s - 1e-9)
+        return traffic.full_buffer_intervals
+
+    def observation_space(self) -> spaces.Dict:
+        per_segment = self.options.observe == "segments"
+        return observation_space(self.rows, self.actions.segments if per_segment else None)
+
+    def check_size(self, copies: int) -> None:
+        """Refuse a network, or this many copies of it, that is past a limit."""
+        per_cell, traffic = self.options.uavs_per_cell, self.scenario.traffic
+        if self.rows > MAX_ROWS:
+            raise InputError(
+                f"{self.cells} cells with uavs_per_cell={per_cell} make {self.rows} rows; "
+                f"the limit is {MAX_ROWS}"
+            )
+        if per_cell > (slots := min(self.actions.segments, self.actions.ttis)):
+            raise InputError(f"uavs_per_cell={per_cell} is more than the {slots} slots they share")
+        arrivals = self.bursty * traffic.arrivals_per_cell_s * traffic.duration_s * self.cells
+        if (links := copies * max(arrivals, self.rows) * self.rows) > MAX_LINKS:
+            raise InputError(
+                f"{copies} episode(s) on {self.cells} cells would hold {links:,.0f} UAV-to-cell "
+                f"links; the limit is {MAX_LINKS:,}. Use fewer cells, arrivals or envs"
+            )
+
+
+def _network(options: Options, scenario: Scenario) -> Network:
+    sites = options.sites
+    if isinstance(sites, str | Path | SiteTable):
+        if scenario.layout.wrap_around:
+            scenario = scenario.updated({"layout": {"wrap_around": False}})
+        table = sites if isinstance(sites, SiteTable) else load_sites(sites)
+        cells = surveyed_cells(table, scenario)
+    else:
+        if sites is not None:
+            scenario = scenario.updated({"layout": {"sites": sites}})
+        cells = hexagonal_cells(scenario)
+    law = scenario.propagation
+    loss = propagation.LogDistance(law) if law.model == "log_distance" else propagation.Aerial(law)
+    mast, uav = antennas.SectorAntenna(scenario.mast), antennas.SwitchedBeams(scenario.uav)
+    return Network(
+        scenario,
+        cells,
+        _plug_in("path_loss", options.path_loss, propagation.PathLoss, loss),
+        _plug_in("mast_antenna", options.mast_antenna, antennas.MastAntenna, mast),
+        _plug_in("uav_antenna", options.uav_antenna, antennas.UavAntenna, uav),
+        DelayLine(scenario.fading, segment_centres_hz(scenario.radio)),
+    )
+
+
+def _given_gains(source: Any, scenario: Scenario) -> tuple[Array, Scenario]:
+    gains = load_gains(source) if isinstance(source, str | Path) else as_drops(source)
+    if scenario.flight.path != "hover":
+        raise InputError(f"flight.path={scenario.flight.path!r} needs a channel model, not gains")
+    if (snr := gains.max() * scenario.p_max_mw / scenario.radio.noise_mw) > 1e10**GAIN_CEILING:
+        raise InputError(
+            f"the gain {gains.max():g} gives an SNR of {10 * math.log10(snr):.0f} dB; the limit is "
+            f"{100 * GAIN_CEILING:.0f} dB. Set radio.noise_dbm and uav.p_max_dbm to match the gains"
+        )
+    if gains.ndim == 3:
+        return gains[..., None], scenario
+    return gains, scenario.updated({"radio": {"segments": gains.shape[3]}})
+
+
+def _plug_in(name: str, given: Any, protocol: type, default: Any) -> Any:
+    if given is None:
+        return default
+    if not isinstance(given, protocol):
+        needs = ", ".join(key for key in vars(protocol) if not key.startswith("_"))
+        raise InputError(f"{name}={given!r} must follow uav_env.{protocol.__name__}: {needs}")
+    return given

@@ -1,0 +1,1 @@
+"""The radio network: where things are, what they radiate, and what arrives."""

@@ -1,0 +1,74 @@
+"""Small-scale fading: a Rician tapped delay line, blocked into segments.
+
+The scattered taps are Gaussian, so their response over the band is a Gaussian vector. We draw it
+in the eigenbasis of its covariance: the same distribution from two or three modes, not 24 taps.
+"""
+
+import math
+
+import numpy as np
+from numba import njit
+
+from uav_env.arrays import Array, from_db
+from uav_env.config import Fading, Radio
+from uav_env.radio.normals import standard_normal
+
+NEGLECTED_POWER = 1e-5
+"""A mode that holds less than this share of a link's power is left out."""
+
+
+def delay_profile(fading: Fading) -> tuple[Array, Array]:
+    """Return each tap's delay in seconds and its mean power. Tap 0 is the line of sight."""
+    delay_ns = fading.tap_spacing_ns * np.arange(fading.taps + 1)
+    decay = np.exp(-delay_ns[:-1] / fading.decay_ns)
+    k_factor = from_db(fading.k_factor_db)
+    return delay_ns * 1e-9, np.append(k_factor, decay / decay.sum()) / (k_factor + 1)
+
+
+def segment_centres_hz(radio: Radio) -> Array:
+    """Return the offset of each segment's centre from the carrier."""
+    return radio.bandwidth_hz * ((np.arange(radio.segments) + 0.5) / radio.segments - 0.5)
+
+
+class DelayLine:
+    """The response of the delay line at some frequencies."""
+
+    def __init__(self, fading: Fading, frequencies_hz: Array) -> None:
+        delay_s, power = delay_profile(fading)
+        taps = np.sqrt(power[1:]) * np.exp(-2j * np.pi * np.outer(frequencies_hz, delay_s[1:]))
+        shapes, strength, _ = np.linalg.svd(taps, full_matrices=False)
+        # A singular vector's phase differs between LAPACK builds; one seed must give one channel.
+        shapes *= np.exp(-1j * np.angle(shapes[0]))
+        kept = strength**2 / len(frequencies_hz) > NEGLECTED_POWER
+        self.modes = int(kept.sum())
+        self._basis = np.ascontiguousarray((shapes * strength)[:, kept] / math.sqrt(2), "complex64")
+        self._sight = np.float32(math.sqrt(power[0]))
+
+    def draw(self, uavs: int, cells: int, rng: np.random.Generator) -> Array:
+        """Return standard normal scatter, [uav, mode, real or imaginary, cell]."""
+        return standard_normal((uavs, self.modes, 2, cells), rng)
+
+    def gains(self, mean_gain: Array, scatter: Array) -> Array:
+        """Return power gains [uav, frequency, cell] around `mean_gain` [uav, cell]."""
+        return _faded(mean_gain, scatter, self._basis, self._sight)
+
+
+@njit(cache=True, fastmath=True)
+def _faded(mean_gain: Array, scatter: Array, basis: Array, sight: np.float32) -> Array:
+    uavs, cells = mean_gain.shape
+    gain = np.empty((uavs, len(basis), cells), np.float32)
+    real, imag = np.empty(cells, np.float32), np.empty(cells, np.float32)
+    for uav in range(uavs):
+        for frequency in range(len(basis)):
+            for cell in range(cells):
+                real[cell], imag[cell] = sight, 0
+            for mode in range(basis.shape[1]):
+                a, b = basis[frequency, mode].real, basis[frequency, mode].imag
+                for cell in range(cells):
+                    x, y = scatter[uav, mode, 0, cell], scatter[uav, mode, 1, cell]
+                    real[cell] += a * x - b * y
+                    imag[cell] += a * y + b * x
+            for cell in range(cells):
+                fade = real[cell] * real[cell] + imag[cell] * imag[cell]
+                gain[uav, frequency, cell] = mean_gain[uav, cell] * fade
+    return gain
