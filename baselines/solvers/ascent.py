@@ -42,9 +42,10 @@ def ascend(problem: Problem, start: Array, schedule: Schedule) -> tuple[Array, A
     size = round_up(links, 16)
     cross = padded(problem.cross, (len(problem.cross), size, size), np.float32)
     cross_t = padded(problem.cross.transpose(0, 2, 1), cross.shape, np.float32)
-    work = aligned((11, slots, size), np.float32)
+    work = aligned((12, slots, size), np.float32)
     work[0, :, :links], work[1, :, :links] = problem.serving, np.sqrt(start)
     work[2, :, :links] = problem.allowed * (math.sqrt(slots) if problem.shares_budget else 1)
+    work[11] = 1
     history = np.empty(schedule.iterations)
     goal = (_KINDS[problem.objective], problem.weights, problem.qos, float(problem.alpha))
     per_link, pull = np.zeros((3, size)), aligned((2, size), np.float32)
@@ -67,6 +68,7 @@ def _ascend(
 ) -> None:
     serving, amplitude, ceiling, best, power = work[0], work[1], work[2], work[3], work[4]
     total, sinr, price, slope, mean, square = work[5], work[6], work[7], work[8], work[9], work[10]
+    reach = work[11]
     rates, theta, product = per_link[0], per_link[1], per_link[2]
     best_value, b1, b2 = -1e300, float32(schedule.momentum), float32(schedule.memory)
     for iteration in range(len(history)):
@@ -85,9 +87,11 @@ def _ascend(
         left = 1 - iteration / len(history)
         unbias = math.sqrt(1 - b2 ** (iteration + 1)) / (1 - b1 ** (iteration + 1))
         step, floor = schedule.step * left**2 * unbias, schedule.floor * left**3
-        _adam(amplitude, slope, mean, square, ceiling, float32(step), float32(floor), b1, b2)
+        _adam(amplitude, slope, mean, square, ceiling, reach, float32(step), float32(floor), b1, b2)
         if shares_budget:
             _project(amplitude, pull[1])
+        if iteration % 4 == 3:
+            _follow(amplitude, reach, pull[1])
 
 
 @kernel
@@ -122,37 +126,71 @@ def _rates(
 def _steer(goal: tuple, rates: Array, theta: Array, pull: Array, schedule: Schedule) -> float:
     """Set the multipliers `pull` from the rates, and return the objective if it is feasible."""
     kind, weights, qos, alpha = goal
-    links, total, worst, feasible = len(weights), 0.0, 1e300, True
-    for link in range(links):
-        total += weights[link] * rates[link]
-        worst = min(worst, weights[link] * rates[link])
-        feasible &= rates[link] >= qos[link] * (1 + 1e-5)
     if kind == MAX_MIN:
-        norm = 0.0
-        for link in range(links):
-            error = max(1 - weights[link] * rates[link] * links / (total + 1e-300), -0.5)
-            theta[link] += schedule.integral * min(error, 0.5)
-            boost = min(theta[link] + schedule.proportional * min(error, 0.5), 30.0)
-            pull[link] = weights[link] * np.exp(float32(boost))
-            norm += pull[link]
-        for link in range(links):
-            pull[link] *= links / (norm + 1e-30)
-        return worst
-    if kind == MAX_SUM:
-        for link in range(links):
-            pull[link] = weights[link]
-            if qos[link] > 0:
-                error = min(max(1 - rates[link] / (qos[link] * (1 + schedule.margin)), -0.5), 0.5)
-                theta[link] = min(max(theta[link] + schedule.integral * error, 0.0), 12.0)
-                pull[link] *= np.exp(float32(max(theta[link] + schedule.proportional * error, 0)))
-        return total if feasible else -1e300
+        value = _steer_to_equal(weights, rates, theta, pull, schedule)
+    elif kind == MAX_SUM:
+        value = _steer_to_floors(weights, qos, rates, theta, pull, schedule)
+    else:
+        value = _steer_to_fair(weights, alpha, rates, pull)
+    _normalise(pull, weights, rates)
+    return value
+
+
+@kernel
+def _steer_to_equal(
+    weights: Array, rates: Array, theta: Array, pull: Array, schedule: Schedule
+) -> float:
+    # The target is the mean weighted by the last multipliers. A plain mean would be held
+    # up by a link that disturbs nobody, and then all the others would look equally far behind.
+    worst, total, shares, highest = 1e300, 0.0, 1e-300, -1e300
+    for link in range(len(weights)):
+        worst = min(worst, weights[link] * rates[link])
+        total += pull[link] * rates[link]
+        shares += pull[link] / weights[link]
+        highest = max(highest, theta[link])
+    target = max(total / shares, worst, 1e-300)
+    for link in range(len(weights)):
+        error = min(max(1 - weights[link] * rates[link] / target, -0.5), 0.5)
+        theta[link] = max(theta[link] - highest + schedule.integral * error, -40.0)
+        pull[link] = weights[link] * np.exp(float32(theta[link] + schedule.proportional * error))
+    return worst
+
+
+@kernel
+def _steer_to_floors(
+    weights: Array, qos: Array, rates: Array, theta: Array, pull: Array, schedule: Schedule
+) -> float:
+    total, feasible = 0.0, True
+    for link in range(len(weights)):
+        total += weights[link] * rates[link]
+        pull[link] = weights[link]
+        if qos[link] > 0:
+            feasible &= rates[link] >= qos[link] * (1 + 1e-5)  # room for single precision
+            error = min(max(1 - rates[link] / (qos[link] * (1 + schedule.margin)), -0.5), 0.5)
+            theta[link] = min(max(theta[link] + schedule.integral * error, 0.0), 12.0)
+            pull[link] *= np.exp(float32(max(theta[link] + schedule.proportional * error, 0)))
+    return total if feasible else -1e300
+
+
+@kernel
+def _steer_to_fair(weights: Array, alpha: float, rates: Array, pull: Array) -> float:
     utility = 0.0
-    for link in range(links):
-        log_rate = math.log(max(rates[link], 1e-12))
-        pull[link] = weights[link] * math.exp(-alpha * max(log_rate, -7.0))
-        worth = log_rate if alpha == 1 else math.exp((1 - alpha) * log_rate) / (1 - alpha)
+    for link in range(len(weights)):
+        log_rate = math.log(max(rates[link], 1e-30))
+        pull[link] = weights[link] * math.exp(min(-alpha * log_rate, 60.0))
+        worth = log_rate if alpha == 1 else math.exp(min((1 - alpha) * log_rate, 600)) / (1 - alpha)
         utility += weights[link] * worth
     return utility
+
+
+@kernel
+def _normalise(pull: Array, weights: Array, rates: Array) -> None:
+    """Scale the multipliers so that gradients suit single precision, however low the rates."""
+    total = 1e-30
+    for link in range(len(weights)):
+        total += pull[link] * rates[link]
+    for link in range(len(weights)):
+        pull[link] *= len(weights) / total
 
 
 @kernel
@@ -176,6 +214,7 @@ def _adam(
     mean: Array,
     square: Array,
     ceiling: Array,
+    reach: Array,
     step: float,
     floor: float,
     b1: float,
@@ -187,8 +226,26 @@ def _adam(
         first = b1 * mean.flat[index] + (float32(1) - b1) * gradient + float32(1e-30)
         second = b2 * square.flat[index] + (float32(1) - b2) * gradient * gradient + float32(1e-24)
         mean.flat[index], square.flat[index] = first, second
-        moved = amplitude.flat[index] + step * first / np.sqrt(second)
-        amplitude.flat[index] = min(max(moved, floor), ceiling.flat[index])
+        moved = amplitude.flat[index] + reach.flat[index] * step * first / np.sqrt(second)
+        amplitude.flat[index] = min(max(moved, floor * reach.flat[index]), ceiling.flat[index])
+
+
+@kernel
+def _follow(amplitude: Array, reach: Array, peak: Array) -> None:
+    """Let each link's step and floor follow its largest amplitude, so that a link that must stay
+    60 dB below its limit is steered as finely as one at it."""
+    slots, size = amplitude.shape
+    for link in range(size):
+        peak[link] = 0
+    for slot in range(slots):
+        for link in range(size):
+            peak[link] = max(peak[link], amplitude[slot, link])
+    for link in range(size):
+        wanted = min(max(peak[link] * float32(2), float32(1e-12)), float32(1))
+        peak[link] = np.sqrt(wanted * reach[0, link])
+    for slot in range(slots):
+        for link in range(size):
+            reach[slot, link] = peak[link]
 
 
 @kernel

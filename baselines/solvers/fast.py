@@ -1,4 +1,7 @@
-"""The fast solver: the paper's problems by direct ascent, and block search for single-carrier."""
+"""The fast solver: the paper's problems by direct ascent, and block search for single-carrier.
+
+An ascent that does not settle is finished by the paper's programs, unless effort was cut.
+"""
 
 from dataclasses import dataclass, replace
 
@@ -16,7 +19,11 @@ from uav_env.arrays import Array
 FAIR = Schedule(300, step=1.4, floor=0.08, momentum=0.6, memory=0.975, integral=0.85, proportional=3.7)
 WITH_FLOORS = Schedule(400, step=0.8, floor=0.06, momentum=0.25, integral=0.2, proportional=1.2)
 SMOOTH = Schedule(200, step=0.5, floor=0.05, momentum=0.6)  # no multipliers to settle
+POLISH = Schedule(200, step=0.02, floor=0.0, momentum=0.6)
 STARTS, SWEEPS = 256, 10
+UNSETTLED = 0.03
+
+_PROGRAMS = SuccessivePrograms(InteriorPointSolver, tolerance=1e-3)
 
 
 @dataclass(frozen=True)
@@ -39,19 +46,17 @@ class FastSolver:
 
     def improve(self, problem: Problem, start: Array) -> Allocation:
         """Improve on powers that meet every constraint of the problem."""
-        if problem.level or (problem.slots == 1 and problem.objective == "max_min"):
+        steered = problem.objective == "max_min" or problem.qos.any()
+        if problem.level or (problem.slots == 1 and steered):
             # With one power per link a geometric program is as cheap as an ascent, and exact.
-            return SuccessivePrograms(InteriorPointSolver, tolerance=1e-3)(problem, start)
-        if problem.objective == "max_min":
-            return self._ascend(problem, start, FAIR) or _kept(problem, start)
+            return _PROGRAMS(problem, start)
         if problem.qos.any():
-            longer = replace(self, effort=2 * self.effort)
-            found = longer._ascend(problem, start, WITH_FLOORS._replace(margin=0.015))
-            return found or _kept(problem, start)
-        if problem.objective == "max_sum" and _slots_are_alike(problem):
-            start = self._best_single_slot(problem, start)
-            return self._ascend(problem, start, SMOOTH._replace(step=0.01, floor=0.0)) or _kept(problem, start)
-        return self._ascend(problem, start, SMOOTH) or _kept(problem, start)
+            solver, schedule = replace(self, effort=2 * self.effort), WITH_FLOORS
+        else:
+            solver, schedule = self, FAIR if steered else SMOOTH
+        if not steered and problem.objective == "max_sum" and _slots_are_alike(problem):
+            start, schedule = self._best_single_slot(problem, start), POLISH
+        return solver._ascend(problem, start, schedule) or _PROGRAMS(problem, start)
 
     def _scaled(self, count: int) -> int:
         return max(round(count * self.effort), 1)
@@ -61,13 +66,17 @@ class FastSolver:
 
     def _ascend(self, problem: Problem, start: Array, schedule: Schedule) -> Allocation | None:
         """Return the best feasible iterate, checked in double precision, if there is one."""
-        power, _, history = ascend(problem, start, self._timed(schedule))
+        power, last, history = ascend(problem, start, self._timed(schedule))
         history = history[history > -1e299]
         if not history.size or not problem.meets_qos(rates := problem.rates(power)):
             return None
-        history = np.minimum(history, value := problem.value(rates))
-        status = "converged" if self.iterations is None else "iteration_limit"
-        return Allocation(power, status, [*history[:-1].tolist(), value])
+        values = [*np.minimum(history[:-1], value := problem.value(rates)).tolist(), value]
+        if _settled(problem, rates, last):
+            return Allocation(power, "converged", values)
+        if self.iterations or self.effort < 1:
+            return Allocation(power, "iteration_limit", values)
+        finished = _PROGRAMS(problem, power)
+        return finished._replace(history=values + finished.history)
 
     def _best_single_slot(self, problem: Problem, start: Array) -> Array:
         """With no floors, the best slot is best repeated. Try many starts, side by side as slots."""
@@ -109,8 +118,16 @@ class FastSolver:
         return problem, known
 
 
-def _kept(problem: Problem, power: Array) -> Allocation:
-    return Allocation(power, "iteration_limit", [problem.value(problem.rates(power))])
+def _settled(problem: Problem, rates: Array, last: Array) -> bool:
+    """Whether the multipliers came to rest. On gains of very wide range they may not."""
+    if problem.objective == "max_min":
+        worth = np.sort(problem.weights * rates)
+        return bool(worth[len(worth) // 2] <= (1 + UNSETTLED) * worth[0])
+    if not problem.qos.any():
+        return True
+    final = problem.rates(last)
+    swing = abs(problem.value(final) / problem.value(rates) - 1)
+    return swing < UNSETTLED and problem.meets_qos(final * (1 + UNSETTLED))
 
 
 def _slots_are_alike(problem: Problem) -> bool:
