@@ -1,4 +1,4 @@
-"""Power-control solvers, and policies made of them."""
+"""The power-control solvers of uav-uplink, and policies made of them."""
 
 from baselines.policies.base import Policy
 from baselines.policies.registry import POLICIES, make_policy

@@ -4,6 +4,7 @@ from typing import Any
 
 import gymnasium
 
+from uav_env import kernel_cache  # noqa: F401 (before any kernel is defined)
 from uav_env.config import Scenario
 from uav_env.env import UAVUplinkEnv
 from uav_env.errors import InputError, import_extra

@@ -95,7 +95,7 @@ class Radio(Settings):
     tti_s: float = Field(1e-3, ge=1e-6, le=1)
     ttis_per_interval: int = Field(20, ge=1, le=128)
     noise_density_dbm_hz: Decibels = -174.0
-    noise_figure_db: Attenuation = 0.0  # inferred
+    noise_figure_db: Attenuation = 3.0  # inferred
     noise_dbm: Decibels | None = None  # over the whole band; replaces the two above
     rate_model: Literal["shannon", "attenuated"] = "shannon"
 
@@ -141,12 +141,13 @@ class Traffic(Settings):
 class Scheduling(Settings):
     """Which cell serves a UAV, and which UAV a cell serves. All inferred.
 
-    A UAV is served by the cell that it appears in, unless another is stronger by more than
-    `association_margin_db`.
+    A UAV is served by the cell that it appears in. With an `association_margin_db`, it goes to
+    the strongest cell if that is stronger by more. The scheduler's running mean forgets over
+    `memory_intervals`, and is credited with the rate that a UAV got, or the one it could have.
     """
 
-    association_margin_db: float = Field(300.0, ge=0, le=300)
-    memory_intervals: float = Field(50.0, ge=1)
+    association_margin_db: Attenuation | None = None
+    memory_intervals: float = Field(12.0, ge=1)
     initial_mean_se: Positive = 0.01
     credit: Literal["achieved", "achievable"] = "achieved"
 

@@ -59,7 +59,7 @@ class UAVUplinkEnv(gym.Env[Observation, Array]):
         self.action_space = self.setup.actions.space()
         self.observation_space = self.setup.observation_space()
         self.simulation = Simulation(self.setup, networks=1)
-        self._last_step: Step | None = None
+        self.last_step: Step | None = None
         self._viewer: Viewer | None = None
 
     def reset(
@@ -68,7 +68,7 @@ class UAVUplinkEnv(gym.Env[Observation, Array]):
         """Draw a new network. With a user's `gains`, `options={"drop": k}` picks drop k."""
         super().reset(seed=seed)
         self.simulation.reset(0, self.np_random, chosen_drop(options))
-        self._last_step = None
+        self.last_step = None
         if self.render_mode == "human":
             self.render()
         observation = self._observe()
@@ -78,7 +78,7 @@ class UAVUplinkEnv(gym.Env[Observation, Array]):
         simulation = self.simulation
         if not simulation.running[0]:
             raise gym.error.ResetNeeded("no episode is running: call reset() before step()")
-        self._last_step = step = simulation.step(self.setup.actions.checked(action)[None])
+        self.last_step = step = simulation.step(self.setup.actions.checked(action)[None])
         if self.render_mode == "human":
             self.render()
         over, terminates = not simulation.running[0], simulation.terminates
@@ -101,7 +101,7 @@ class UAVUplinkEnv(gym.Env[Observation, Array]):
             from uav_env.rendering import Viewer
 
             self._viewer = Viewer(self.setup, window=self.render_mode == "human")
-        return self._viewer.draw(self.simulation, self._last_step)
+        return self._viewer.draw(self.simulation, self.last_step)
 
     def close(self) -> None:
         if self._viewer is not None:

@@ -147,10 +147,10 @@ class Setup:
 
 def _network(options: Options, scenario: Scenario) -> Network:
     sites = options.sites
-    if isinstance(sites, str | Path | SiteTable):
+    if isinstance(sites, str | Path | dict | SiteTable):
         if scenario.layout.wrap_around:
             scenario = scenario.updated({"layout": {"wrap_around": False}})
-        table = sites if isinstance(sites, SiteTable) else load_sites(sites)
+        table = sites if isinstance(sites, SiteTable) else load_sites(**_file(sites))
         cells = surveyed_cells(table, scenario)
     else:
         if sites is not None:
@@ -170,7 +170,8 @@ def _network(options: Options, scenario: Scenario) -> Network:
 
 
 def _given_gains(source: Any, scenario: Scenario) -> tuple[Array, Scenario]:
-    gains = load_gains(source) if isinstance(source, str | Path) else as_drops(source)
+    is_file = isinstance(source, str | Path | dict)
+    gains = load_gains(**_file(source)) if is_file else as_drops(source)
     if scenario.flight.path != "hover":
         raise InputError(f"flight.path={scenario.flight.path!r} needs a channel model, not gains")
     if (snr := gains.max() * scenario.p_max_mw / scenario.radio.noise_mw) > 1e10**GAIN_CEILING:
@@ -181,6 +182,11 @@ def _given_gains(source: Any, scenario: Scenario) -> tuple[Array, Scenario]:
     if gains.ndim == 3:
         return gains[..., None], scenario
     return gains, scenario.updated({"radio": {"segments": gains.shape[3]}})
+
+
+def _file(source: str | Path | dict[str, Any]) -> dict[str, Any]:
+    """Return a reader's keywords. A dict gives them all, as in {"path": ..., "unit": "db"}."""
+    return source if isinstance(source, dict) else {"path": source}
 
 
 def _plug_in(name: str, given: Any, protocol: type, default: Any) -> Any:

@@ -70,7 +70,7 @@ class Policy(ABC):
         now = power_mw[:, tti_index(observation, actions.ttis) % power_mw.shape[1], None]
         return actions.from_power_mw(np.repeat(now / actions.segments, actions.segments, axis=1))
 
-    def _require(self, domain: Domain, *, single_carrier: bool) -> None:
+    def require(self, domain: Domain, *, single_carrier: bool) -> None:
         """Refuse an env whose actions cannot express plans that vary over this domain."""
         action, step = self.setup.options.action, self.setup.options.step
         if domain == "time" and step == "interval" and action != "schedule":
@@ -93,7 +93,7 @@ class Policy(ABC):
         if actions.mode in ("segments", "block"):
             own = equal_parts(active, per_cell, actions.segments)
             return Plan("frequency", own * (share / np.maximum(own.sum(axis=1), 1))[:, None])
-        self._require("time", single_carrier=True)
+        self.require("time", single_carrier=True)
         return Plan("time", equal_parts(active, per_cell, actions.ttis) * share[:, None])
 
 

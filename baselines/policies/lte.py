@@ -47,7 +47,9 @@ class OpenLoopControl(Planner):
         self.setting = with_values(setup.scenario.open_loop, p0, alpha)
 
     def plan_interval(self, observation: Observation) -> Plan:
-        return self._wideband(open_loop_share(observation, self.setup, self.setting), observation["active"] > 0)
+        return self._wideband(
+            open_loop_share(observation, self.setup, self.setting), observation["active"] > 0
+        )
 
 
 def with_values(setting: OpenLoop, p0: float | None, alpha: float | None) -> OpenLoop:
@@ -61,7 +63,9 @@ def open_loop_share(observation: Observation, setup: Setup, setting: OpenLoop) -
     if setup.actions.mode in ("segments", "block"):
         blocks = blocks / sharers(observation["active"] > 0, setup.options.uavs_per_cell)
     p_max_dbm = setup.scenario.uav.p_max_dbm
-    power_dbm = open_loop_power_dbm(observations.path_loss_db(observation), blocks, setting, p_max_dbm)
+    power_dbm = open_loop_power_dbm(
+        observations.path_loss_db(observation), blocks, setting, p_max_dbm
+    )
     return from_db(power_dbm - p_max_dbm)
 
 

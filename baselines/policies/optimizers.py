@@ -83,9 +83,11 @@ class Optimizer(Planner):
         elif not task.one_slot:
             self.slots = setup.actions.ttis if task.domain == "time" else setup.actions.segments
         if self.slots > 1:
-            self._require(task.domain, single_carrier=task.single_carrier)
+            self.require(task.domain, single_carrier=task.single_carrier)
         self._cluster = cluster_of_row(setup, options.cluster)
         self._solved: dict[bytes, Result] = {}
+        # Load the kernels now, so that no decision is charged for it.
+        self._solve(np.eye(2) * 100 + 1, np.ones(2), np.ones(2), np.arange(2))
 
     @classmethod
     def env_options(cls) -> dict[str, str]:
@@ -93,8 +95,16 @@ class Optimizer(Planner):
             return {"action": "schedule", "step": "interval"}
         return {"action": "segments", "step": "interval", "observe": "segments"}
 
+    @property
+    def largest_cluster(self) -> int:
+        return int(np.bincount(self._cluster).max())
+
     def plan_interval(self, observation: Observation) -> Plan:
-        snr = observations.snr(observation) if self.domain == "frequency" else wideband_snr(observation)
+        snr = (
+            observations.snr(observation)
+            if self.domain == "frequency"
+            else wideband_snr(observation)
+        )
         active = observation["active"] > 0
         scale = sharers(active, self.setup.options.uavs_per_cell).astype(float)
         weights, share = self._weights(observation, scale), np.zeros((len(active), self.slots))
@@ -218,7 +228,10 @@ class Wmmse(Planner):
 
     def plan_interval(self, observation: Observation) -> Plan:
         active, cell = observation["active"] > 0, self.setup.cell_of_row
-        cluster, per_cell = cluster_of_row(self.setup, self.options.cluster), self.setup.options.uavs_per_cell
+        cluster, per_cell = (
+            cluster_of_row(self.setup, self.options.cluster),
+            self.setup.options.uavs_per_cell,
+        )
         # UAVs of one cell are kept apart, and each overlaps only a part of any other's band.
         overlap = (cell[:, None] != cell) / sharers(active, per_cell)[:, None] + np.eye(len(cell))
         snr = wideband_snr(observation) * overlap * (cluster[:, None] == cluster)

@@ -37,7 +37,9 @@ def priced_powers(snr: Array, allowed: Array, options: PricingOptions) -> Array:
     serving, cross = np.diag(snr), snr * (1 - np.eye(len(snr)))
     rank = np.argsort(np.argsort(-cross, axis=1), axis=1)
     known = cross * (rank < options.neighbours)
-    amplitude = allowed * np.sqrt(np.random.default_rng(options.seed).uniform(0.05, 1, allowed.shape))
+    amplitude = allowed * np.sqrt(
+        np.random.default_rng(options.seed).uniform(0.05, 1, allowed.shape)
+    )
     velocity = np.zeros_like(amplitude)
     for left in np.linspace(1, 0, options.rounds, endpoint=False):
         power = amplitude**2
@@ -55,7 +57,7 @@ class InterferencePricing(Planner):
 
     def __init__(self, setup: Setup, options: PricingOptions) -> None:
         super().__init__(setup, options)
-        self._require("time", single_carrier=True)
+        self.require("time", single_carrier=True)
 
     @classmethod
     def env_options(cls) -> dict[str, str]:

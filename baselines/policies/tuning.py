@@ -7,6 +7,7 @@ import numpy as np
 
 from baselines.policies.base import equal_parts, sharers
 from baselines.policies.lte import open_loop_power_dbm, with_values
+from baselines.rollout import geometric_mean
 from uav_env import observations, seeds
 from uav_env.arrays import Array, from_db
 from uav_env.options import Setup
@@ -15,7 +16,6 @@ from uav_env.simulation import Simulation
 P0_GRID_DBM = np.arange(-90.0, -69.5)  # the paper's ranges
 ALPHA_GRID = np.round(np.arange(0.5, 1.01, 0.05), 2)
 DROPS = 100
-SE_FLOOR = 1e-3
 
 
 def tune_open_loop(
@@ -28,7 +28,7 @@ def tune_open_loop(
     p0s, alphas = P0_GRID_DBM if p0 is None else [p0], ALPHA_GRID if alpha is None else [alpha]
     grid = [(float(a), float(b)) for a, b in product(p0s, alphas)]
     se = np.concatenate(open_loop_se(setup, grid), axis=1)
-    return grid[int(np.log(np.maximum(se, SE_FLOOR)).sum(axis=1).argmax())]
+    return grid[int(geometric_mean(se).argmax())]
 
 
 def open_loop_se(setup: Setup, grid: list[tuple[float, float]]) -> list[Array]:
@@ -43,8 +43,14 @@ def open_loop_se(setup: Setup, grid: list[tuple[float, float]]) -> list[Array]:
         seen = {key: value[0] for key, value in simulation.observe().items()}
         active = seen["active"] > 0
         parts = sharers(active, per_cell)[active]
-        loss_db, blocks = observations.path_loss_db(seen)[active], scenario.open_loop.resource_blocks
-        power_dbm = [open_loop_power_dbm(loss_db, blocks / parts, s, scenario.uav.p_max_dbm) for s in settings]
+        loss_db, blocks = (
+            observations.path_loss_db(seen)[active],
+            scenario.open_loop.resource_blocks,
+        )
+        power_dbm = [
+            open_loop_power_dbm(loss_db, blocks / parts, s, scenario.uav.p_max_dbm)
+            for s in settings
+        ]
         density = from_db(np.array(power_dbm)) * parts / scenario.radio.noise_mw
         gain = simulation.true_gains(0).mean(axis=2, dtype=float)[active][:, active]
         own = equal_parts(active, per_cell, setup.actions.segments)[active].astype(float)

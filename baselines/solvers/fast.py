@@ -16,7 +16,9 @@ from baselines.solvers.problem import Allocation, Problem
 from uav_env.arrays import Array
 
 # Tuned on the default network, seeds 1000 to 1047.
-FAIR = Schedule(300, step=1.4, floor=0.08, momentum=0.6, memory=0.975, integral=0.85, proportional=3.7)
+FAIR = Schedule(
+    300, step=1.4, floor=0.08, momentum=0.6, memory=0.975, integral=0.85, proportional=3.7
+)
 WITH_FLOORS = Schedule(400, step=0.8, floor=0.06, momentum=0.25, integral=0.2, proportional=1.2)
 SMOOTH = Schedule(200, step=0.5, floor=0.05, momentum=0.6)  # no multipliers to settle
 POLISH = Schedule(200, step=0.02, floor=0.0, momentum=0.6)
@@ -94,7 +96,9 @@ class FastSolver:
     def _single_carrier(self, problem: Problem, sharing: Sharing, start: Array) -> Allocation:
         """Algorithm 2's cut, then block search: first for max-min if there are floors to reach."""
         first = problem.as_max_min() if problem.qos.any() else problem
-        cut, best = self._searched(*algorithms.shared_out(first, sharing, self.improve, start), sharing)
+        cut, best = self._searched(
+            *algorithms.shared_out(first, sharing, self.improve, start), sharing
+        )
         if first is problem:
             return best
         problem = problem.restricted_to(cut.allowed, level=True)

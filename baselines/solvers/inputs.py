@@ -14,7 +14,9 @@ def checked_gain(gain: Any) -> Array:
     """Return linear gains as float64 [tx, rx] or [tx, rx, segment]."""
     shape = _as_numbers("gain", gain).shape
     if len(shape) not in (2, 3) or shape[0] != shape[1] or 0 in shape[2:]:
-        raise InputError(f"gain has shape {shape}; it must be [tx, rx] or [tx, rx, segment], square")
+        raise InputError(
+            f"gain has shape {shape}; it must be [tx, rx] or [tx, rx, segment], square"
+        )
     if shape[0] > MAX_ROWS:
         raise InputError(f"gain has {shape[0]} links; the limit is {MAX_ROWS}")
     return checked_array("gain", gain, shape, zero_allowed=True)
@@ -35,7 +37,11 @@ def checked_array(name: str, values: Any, shape: tuple[int, ...], *, zero_allowe
 
 
 def check_count(name: str, value: Any, least: int, most: float = np.inf) -> None:
-    if isinstance(value, bool) or not isinstance(value, Integral) or not least <= int(value) <= most:
+    if (
+        isinstance(value, bool)
+        or not isinstance(value, Integral)
+        or not least <= int(value) <= most
+    ):
         span = f"from {least}" + (f" to {most}" if most < np.inf else "")
         raise InputError(f"{name}={value!r} must be a whole number {span}")
 

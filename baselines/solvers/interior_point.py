@@ -125,7 +125,9 @@ def _errors(
 
 
 @kernel
-def _curvatures(slack: Array, price: Array, present: Array, barrier: Array, softness: Array) -> None:
+def _curvatures(
+    slack: Array, price: Array, present: Array, barrier: Array, softness: Array
+) -> None:
     rows, size = len(softness), barrier.size
     for k in range(rows):
         softness[k] = slack[k] / price[k] if present[k] else 1e30

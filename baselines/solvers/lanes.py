@@ -28,7 +28,9 @@ class Lanes(types.Type):
 
     @property
     def llvm(self) -> Any:
-        return ir.VectorType(ir.FloatType() if self.count == SINGLES else ir.DoubleType(), self.count)
+        return ir.VectorType(
+            ir.FloatType() if self.count == SINGLES else ir.DoubleType(), self.count
+        )
 
     def splat(self, builder: Any, scalar: Any) -> Any:
         first = builder.insert_element(self.llvm(ir.Undefined), scalar, ir.IntType(32)(0))

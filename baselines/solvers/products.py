@@ -28,7 +28,9 @@ def _tile(vectors: int) -> Any:
         lanes = Lanes(signature.args[0].dtype)
         rows = [builder.add(row, row.type(r)) for r in range(TILE_ROWS)]
         columns = [builder.add(column, column.type(v * lanes.count)) for v in range(vectors)]
-        sums = [[cgutils.alloca_once(builder, lanes.llvm, zfill=True) for _ in columns] for _ in rows]
+        sums = [
+            [cgutils.alloca_once(builder, lanes.llvm, zfill=True) for _ in columns] for _ in rows
+        ]
 
         def accumulate(x: Any, y: Any, target: Any) -> None:
             product = builder.fmul(x, y, flags=["contract"])

@@ -106,7 +106,9 @@ def solve(
     power = np.zeros(shape[::-1])
     power[:, live] = best.power
     rates = whole.rates(power)
-    status = best.status if whole.meets_qos(rates) else algorithms.worse(best.status, "qos_infeasible")
+    status = (
+        best.status if whole.meets_qos(rates) else algorithms.worse(best.status, "qos_infeasible")
+    )
     return Result((power * unit).T.copy(), rates, status, np.array(best.history))
 
 

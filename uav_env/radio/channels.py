@@ -36,6 +36,8 @@ def drop_uavs(
     margin_db = network.scenario.scheduling.association_margin_db
     placement = network.draw_placement(home, rng)
     budget = network.budget(placement)
+    if margin_db is None:
+        return placement, budget, home
     serving = network.choose_cells(budget, home, margin_db)
     if not pinned:
         return placement, budget, serving

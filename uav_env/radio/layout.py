@@ -124,7 +124,7 @@ def _covered_points(sites: Array, lone_spacing_m: float) -> tuple[Array, float]:
     spacing = np.median(tree.query(sites, k=[min(3, len(sites))])[0]) or lone_spacing_m
     reach = min(2 / 3 * spacing, _MAX_REACH_M)
     step = reach / _STEPS_PER_REACH
-    offsets = step * (np.mgrid[:2 * _STEPS_PER_REACH, :2 * _STEPS_PER_REACH] + 0.5) - reach
+    offsets = step * (np.mgrid[: 2 * _STEPS_PER_REACH, : 2 * _STEPS_PER_REACH] + 0.5) - reach
     disc = offsets.reshape(2, -1).T[np.hypot(*offsets).ravel() <= reach]
     points = sites[:, None] + disc
     return points[tree.query(points)[1] == np.arange(len(sites))[:, None]], step

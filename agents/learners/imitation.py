@@ -1,0 +1,69 @@
+"""Learning from an expert whose slots are interchangeable.
+
+A squared error against the expert's plan, in the order that it came, would teach the average of
+many good orders, which is a bad plan. So the agent's proposal picks the order. In time, each TTI's
+target is the nearest of the expert's slots not yet played. In frequency, segments are matched one
+to one at the least total error.
+"""
+
+from typing import Any
+
+import numpy as np
+import torch
+from gymnasium.vector import AutoresetMode
+from scipy.optimize import linear_sum_assignment
+from torch import Tensor
+
+import baselines
+from agents.learners.base import GradientLearner
+from agents.network import PowerNetwork, View
+from agents.policy import as_tensors, slots_of
+from agents.radio import as_actions, as_levels
+from agents.settings import Training
+from baselines.policies.registry import parse_spec
+from uav_env.errors import InputError
+from uav_env.options import Setup
+from uav_env.vector import UAVUplinkVectorEnv
+
+BATCH = 64
+
+
+def matched(proposal: Tensor, slots: Tensor, used: Tensor) -> tuple[Tensor, Tensor]:
+    """Return the unused expert slots nearest to the proposal's, one to one, and their indices.
+
+    `proposal` and `slots` are [batch, slot, UAV]; `used` is [batch, slot].
+    """
+    cost = (torch.cdist(proposal, slots).square() + 1e6 * used[:, None]).cpu().numpy()
+    order = np.stack([linear_sum_assignment(each)[1] for each in cost])
+    index = torch.as_tensor(order, device=slots.device)
+    return torch.take_along_dim(slots, index[..., None], dim=1), index
+
+
+class ImitationLearner(GradientLearner):
+    def __init__(
+        self, network: PowerNetwork, training: Training, env: dict[str, Any], env_seed: int
+    ) -> None:
+        super().__init__(network, training, env, env_seed)
+        self._env = UAVUplinkVectorEnv(BATCH, AutoresetMode.SAME_STEP, **env)
+        self._observation, _ = self._env.reset(seed=env_seed)
+        if parse_spec(training.expert)[0].env_options()["step"] != "interval":
+            raise InputError(f"the expert {training.expert!r} makes no plan for an interval")
+        action = "schedule" if network.architecture.action == "wideband" else "segments"
+        plans = Setup.from_options(**env | {"action": action, "step": "interval"})
+        self._expert = baselines.make_policy(training.expert, plans)
+
+    def advance(self, learning_rate: float, progress: float) -> int:
+        setup, mode = self._env.setup, self.network.architecture.action
+        plan = torch.as_tensor(self._expert.predict(self._observation)[0], device=self.device)
+        slots = as_levels(plan, setup.rows)
+        used = torch.zeros(slots.shape[:2], dtype=torch.bool, device=self.device)
+        for _ in range(setup.actions.ttis):
+            view = View.of(as_tensors(self._observation, self.device))
+            logit = self.network(view, slots_of(mode, setup), setup.scenario.traffic.qos)
+            level = torch.sigmoid(logit) * view.active
+            target, index = matched(level.detach(), slots * view.active, used)
+            if mode == "wideband":
+                used.scatter_(1, index, True)
+            self.descend((level - target).square().mean(), learning_rate)
+            self._observation, *_ = self._env.step(as_actions(2 * target - 1, mode).cpu().numpy())
+        return BATCH * setup.actions.ttis

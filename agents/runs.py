@@ -1,0 +1,73 @@
+"""Run folders: JSON and safetensors, so that opening one never unpickles.
+
+run.json                the settings, the env's options and the versions; written once
+weights.safetensors     the agent
+checkpoint.safetensors  all that `--resume` needs, in one file so that it changes atomically
+progress.json           steps, time, reward normalisation and the validation curve
+"""
+
+import json
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+from agents.settings import Training
+from uav_env.errors import InputError, check_choice
+from uav_env.files.records import read_record
+
+FORMAT = 1
+PRETRAINED = Path(__file__).parent / "pretrained"
+RUN, WEIGHTS, CHECKPOINT = "run.json", "weights.safetensors", "checkpoint.safetensors"
+PROGRESS = "progress.json"
+
+
+@dataclass(frozen=True)
+class Run:
+    folder: Path
+    training: Training
+    env: dict[str, Any]
+
+
+def pretrained_names() -> list[str]:
+    return sorted(path.parent.name for path in PRETRAINED.glob(f"*/{RUN}"))
+
+
+def open_run(source: str | Path) -> Run:
+    """Return the run in a folder, or the one that "pretrained:NAME" names."""
+    folder = Path(source)
+    if str(source).lower().startswith("pretrained:"):
+        name = str(source).partition(":")[2].lower()
+        check_choice("pretrained agent", name, pretrained_names())
+        folder = PRETRAINED / name
+    if not (folder / RUN).is_file():
+        raise InputError(f"{folder} is not a run folder: it has no {RUN}")
+    record = read_record(folder / RUN, FORMAT)
+    try:
+        return Run(folder, Training(**record["training"]).resolved(), record["env"])
+    except (KeyError, TypeError) as error:
+        raise InputError(f"{folder / RUN} is damaged: {error!r}") from None
+
+
+def save_tensors(path: Path, tensors: dict[str, Any], facts: dict[str, Any] | None = None) -> None:
+    from safetensors.torch import save
+
+    from uav_env.files import atomic_write
+
+    own = {name: tensor.detach().cpu().clone().contiguous() for name, tensor in tensors.items()}
+    with atomic_write(path) as temporary:
+        temporary.write_bytes(save(own, {"format": str(FORMAT), "facts": json.dumps(facts or {})}))
+
+
+def load_tensors(path: Path) -> tuple[dict[str, Any], dict[str, Any]]:
+    """Return the tensors and the facts that `save_tensors` stored."""
+    from safetensors import SafetensorError, safe_open
+
+    try:
+        with safe_open(path, "pt") as file:
+            metadata, names = file.metadata() or {}, file.keys()
+            tensors = {name: file.get_tensor(name) for name in names}
+    except (OSError, SafetensorError) as error:
+        raise InputError(f"{path} cannot be read: {error}") from None
+    if (version := metadata.get("format")) != str(FORMAT):
+        raise InputError(f"{path} has format {version}; this release reads format {FORMAT}")
+    return tensors, json.loads(metadata["facts"])

@@ -1,0 +1,87 @@
+"""The paper's experiments (`--reproduce`), and studies beyond it (`--study`)."""
+
+from collections.abc import Callable
+from importlib import metadata
+
+from uav_bench import terminal
+from uav_bench.folders import claim, locked
+from uav_bench.report.tables import Table, write_csv
+from uav_bench.studies import (
+    bursty,
+    example,
+    full_buffer,
+    leaderboard,
+    radio,
+    robustness,
+    sensitivity,
+)
+from uav_bench.studies.lab import Findings, Lab
+from uav_env.errors import check_choice
+from uav_env.files.records import write_record
+from uav_env.seeds import episode_seed
+
+__all__ = ["PAPER", "STUDIES", "Lab", "chosen", "run"]
+
+FORMAT = 1
+Study = Callable[[Lab], Findings]
+PAPER: dict[str, Study] = {
+    "antennas": radio.antennas,
+    "channel": radio.channel,
+    "example": example.example,
+    "full_buffer": full_buffer.full_buffer,
+    "two_uavs": full_buffer.two_uavs,
+    "bursty": bursty.bursty,
+    "clustered": bursty.clustered,
+}
+STUDIES: dict[str, Study] = {
+    "leaderboard": leaderboard.leaderboard,
+    "robustness": robustness.robustness,
+    "sensitivity": sensitivity.sensitivity,
+}
+
+
+def chosen(experiment: str | None, study: str | None) -> dict[str, Study]:
+    picked = {}
+    if experiment is not None:
+        check_choice("experiment", experiment, [*PAPER, "all"])
+        picked |= PAPER if experiment == "all" else {experiment: PAPER[experiment]}
+    if study is not None:
+        check_choice("study", study, STUDIES)
+        picked[study] = STUDIES[study]
+    return picked
+
+
+def run(studies: dict[str, Study], lab: Lab) -> None:
+    """Run each study into a folder of its name."""
+    episode_seed("test", lab.seed, 0)
+    identity = {
+        "seed": lab.seed,
+        "quick": lab.quick,
+        "episodes": lab.episodes,
+        "release": metadata.version("uav-uplink"),
+    }
+    with locked(lab.folder):
+        claim(lab.folder, identity)
+        for name, study in studies.items():
+            terminal.say(f"\n== {name} ==")
+            _publish(study(lab), lab, name, identity)
+
+
+def _publish(findings: Findings, lab: Lab, name: str, identity: dict[str, object]) -> None:
+    report, folder = findings.report, lab.folder / name
+    if findings.claims:
+        rows = [[c.claim, "held" if c.held else "not held", c.evidence] for c in findings.claims]
+        report.tables.append(
+            Table("The paper's claims", ["claim", "result", "evidence"], rows, text=True)
+        )
+        write_csv(folder / "claims.csv", report.tables[-1].header, rows)
+    for subfolder, results in findings.results.items():
+        results.write(folder / subfolder)
+    report.config = identity | {
+        part or name: each.config for part, each in findings.results.items()
+    }
+    report.show()
+    report.write(folder)
+    claims = [each._asdict() for each in findings.claims]
+    write_record(folder / "findings.json", FORMAT, {"claims": claims, "values": findings.values})
+    terminal.say(f"Wrote {folder / 'report.html'}")

@@ -1,0 +1,83 @@
+"""The paper's worked example of Algorithm 2, on a drop of 24 UAVs."""
+
+import numpy as np
+
+import baselines
+from baselines.solvers.blocks import KEPT_RATE_SHARE, contiguous_blocks
+from uav_bench.report import figures
+from uav_bench.report.page import Report
+from uav_bench.report.tables import Table
+from uav_bench.studies.lab import Claim, Findings, Lab
+from uav_env.arrays import Array, to_db
+from uav_env.env import UAVUplinkEnv
+from uav_env.seeds import episode_seed
+
+PAPER_DB = {"fd_maxmin": 4.9, "fd_sc_maxmin": 3.2, "maxmin": -3.6}
+
+
+def example(lab: Lab) -> Findings:
+    """The six maps of the first drop. One drop is an anecdote, so the table gives many."""
+    results = lab.evaluate("24 UAVs", list(PAPER_DB), lab.count(100, 10), active_fraction=0.5)
+    worst_db = {
+        spec: to_db(np.exp2([episode.se.min() for episode in results.episodes[spec]]) - 1)
+        for spec in PAPER_DB
+    }
+    rows = [
+        [
+            spec,
+            f"{db[0]:.1f}",
+            "{:.1f} [{:.1f}, {:.1f}]".format(*np.percentile(db, [50, 5, 95])),
+            f"{PAPER_DB[spec]}",
+        ]
+        for spec, db in worst_db.items()
+    ]
+    header = ["policy", "drop shown", "median drop [p5, p95]", "paper's drop"]
+    free, blocks, flat = (float(np.median(db)) for db in worst_db.values())
+    gain_db = float(np.median(worst_db["fd_sc_maxmin"] - worst_db["maxmin"]))
+    claims = [
+        Claim(
+            "Algorithm 1 > Algorithm 2 > one slot",
+            free > blocks > flat,
+            f"median {free:.1f}, {blocks:.1f}, {flat:.1f} dB",
+        ),
+        Claim(
+            "Algorithm 2 gains about 7 dB over one slot (within 2 dB)",
+            abs(gain_db - 7) <= 2,
+            f"median {gain_db:.1f} dB",
+        ),
+    ]
+    table = Table("Worst equivalent SINR, 2^SE - 1, in dB", header, rows)
+    report = Report("Algorithm 2 at work", [table], {"example": _maps(lab.seed)})
+    return Findings(report, claims, {"worst_sinr_db": worst_db}, {"": results})
+
+
+def _maps(seed: int) -> figures.Figure:
+    env = UAVUplinkEnv(active_fraction=0.5)
+    active = env.reset(seed=episode_seed("test", seed, 0))[1]["active"]
+    gain, scenario = env.true_gains()[np.ix_(active, active)].astype(float), env.setup.scenario
+    noise, p_max = scenario.radio.noise_mw, scenario.p_max_mw
+
+    def sinr(power: Array) -> Array:
+        signal = np.einsum("iis,is->is", gain, power)
+        return signal / (noise / gain.shape[2] + np.einsum("jis,js->is", gain, power) - signal)
+
+    free, final = (
+        baselines.solve(gain, noise, p_max, domain="frequency", single_carrier=cut).power
+        for cut in (False, True)
+    )
+    order, _ = contiguous_blocks(sinr(free).T, KEPT_RATE_SHARE)
+    stages = {
+        "Algorithm 1": (free, sinr(free)),
+        "Reordered by Algorithm 3": (free[:, order], sinr(free)[:, order]),
+        "Single-carrier": (final, sinr(final)),
+    }
+    figure, axes = figures.panels(3, 2, height=3.4)
+    for row, (label, low, high) in enumerate([("Power (dBm)", -20, 20), ("SINR (dB)", -10, 30)]):
+        for each, (title, maps) in zip(axes[3 * row :], stages.items(), strict=False):
+            image = each.imshow(
+                to_db(maps[row]), "cividis", vmin=low, vmax=high, aspect="auto", origin="lower"
+            )
+            each.set(xlabel="Segment", ylabel="UAV", title=title, xticks=range(0, 20, 5))
+            each.grid(False)
+        figure.colorbar(image, ax=axes[3 * row : 3 * row + 3], label=label, extend="both")
+    return figure

@@ -1,0 +1,84 @@
+"""Every baseline and shipped agent on the test seeds, in both traffic modes."""
+
+from matplotlib.axes import Axes
+
+import baselines
+from agents.runs import pretrained_names
+from uav_bench.report import figures
+from uav_bench.report.page import Report
+from uav_bench.report.tables import Table, number, with_interval
+from uav_bench.results import Results
+from uav_bench.studies.lab import Findings, Lab
+
+FAST = [f"{name}:solver=fast" for name in ("maxsum", "td_maxmin", "td_maxsum_qos", "fd_sc_maxmin")]
+_MARKERS = {"paper's optimizers": "s", "other baselines": "o", "learned agents": "^"}
+
+
+def leaderboard(lab: Lab) -> Findings:
+    specs = [*baselines.POLICIES, *FAST, *(f"pretrained:{name}" for name in pretrained_names())]
+    runs = {
+        "full_buffer": lab.full_buffer(specs),
+        "bursty": lab.bursty(specs, versus="td_maxsum_qos"),
+    }
+    figure, axes = figures.panels(2, height=5)
+    figure.set_figwidth(11)
+    for each, (traffic, results) in zip(axes, runs.items(), strict=True):
+        _quality_against_time(each, results)
+        each.set_title(f"{traffic}; numbers are ranks in its table")
+    axes[0].legend(loc="lower left")
+    tables = [_table(traffic, results) for traffic, results in runs.items()]
+    return Findings(Report("Leaderboard", tables, {"leaderboard": figure}), results=runs)
+
+
+def _ranked(results: Results) -> list[str]:
+    return sorted(
+        results.policies, key=lambda spec: -results.policies[spec]["se"]["geometric_mean"]
+    )
+
+
+def _table(traffic: str, results: Results) -> Table:
+    keys, rows = ("geometric_mean", "p10", "p50", "mean"), []
+    last = ["unfinished"] if traffic == "bursty" else ["min SE", "QoS met"]
+    for rank, spec in enumerate(_ranked(results), start=1):
+        entry = results.policies[spec]
+        row = [f"{rank}. {spec}", number(entry["se"]["geometric_mean"])]
+        row += [
+            with_interval(entry["gain_vs_olpc"][k], entry["gain_vs_olpc_ci95"][k]) for k in keys
+        ]
+        if traffic == "bursty":
+            row.append(number(entry["unfinished"], ".0%") + " (growing)" * entry["queues_growing"])
+        else:
+            row += [number(entry["min_se"]), number(entry["qos_met"], ".1%")]
+        rows.append([*row, number(entry["decision_ms"], ".1f")])
+    title = f"{traffic}, {results.evaluation.episodes} episodes: gains over OLPC in percent [95% interval]"
+    header = ["policy", "geo. mean SE", "geo. mean", "p10", "p50", "mean", *last, "ms"]
+    return Table(title, header, rows)
+
+
+def _kind(spec: str) -> str:
+    if spec.startswith("pretrained:"):
+        return "learned agents"
+    return "paper's optimizers" if "max" in spec and ":" not in spec else "other baselines"
+
+
+def _quality_against_time(axes: Axes, results: Results) -> None:
+    ranked = _ranked(results)
+    points = {s: (e["decision_ms"], e["se"]["geometric_mean"]) for s, e in results.policies.items()}
+    for (kind, marker), colour in zip(_MARKERS.items(), figures.COLOURS[1:], strict=False):
+        own = [point for spec, point in points.items() if _kind(spec) == kind]
+        axes.scatter([x for x, _ in own], [y for _, y in own], c=colour, marker=marker, label=kind)
+    for rank, spec in enumerate(ranked, start=1):
+        side = (5, -3) if rank % 2 else (-5, -3)
+        axes.annotate(
+            str(rank),
+            points[spec],
+            side,
+            textcoords="offset points",
+            fontsize=8,
+            ha="left" if rank % 2 else "right",
+        )
+    axes.set(
+        xscale="log",
+        xlabel="Time to decide an interval (ms)",
+        ylabel="Geometric-mean SE (bit/s/Hz)",
+    )

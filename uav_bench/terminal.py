@@ -1,0 +1,33 @@
+"""What the command lines print while they work."""
+
+import shlex
+import sys
+from pathlib import Path
+
+from rich.console import Console
+from rich.progress import BarColumn, Progress, TaskProgressColumn, TextColumn, TimeElapsedColumn
+
+
+def console(*, stderr: bool = False) -> Console:
+    """Return a console that prints users' text as it is, and is wide enough in a log file."""
+    width = None if (sys.stderr if stderr else sys.stdout).isatty() else 200
+    return Console(stderr=stderr, markup=False, highlight=False, emoji=False, width=width)
+
+
+def say(text: str) -> None:
+    print(text, flush=True)
+
+
+def warn(text: str) -> None:
+    print(f"warning: {text}", file=sys.stderr, flush=True)
+
+
+def progress_bar() -> Progress:
+    columns = TextColumn("{task.description}", markup=False), BarColumn(), TaskProgressColumn()
+    return Progress(*columns, TimeElapsedColumn(), console=console(stderr=True))
+
+
+def typed_command() -> str:
+    """Return the command line that started this process."""
+    program = Path(sys.argv[0]).name
+    return shlex.join(["python"] * program.endswith(".py") + [program, *sys.argv[1:]])

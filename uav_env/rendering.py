@@ -1,0 +1,136 @@
+"""Pictures of a running simulation: the map, the power grid and the queues."""
+
+from typing import Any
+
+import numpy as np
+from matplotlib import colormaps
+from matplotlib.backends.backend_agg import FigureCanvasAgg
+from matplotlib.collections import LineCollection, PolyCollection
+from matplotlib.figure import Figure
+from matplotlib.ticker import MaxNLocator
+
+from uav_env import tti
+from uav_env.arrays import Array, to_db
+from uav_env.options import Setup
+from uav_env.radio.layout import unit_vector
+from uav_env.simulation import Simulation, Step
+
+_SIZE_IN, _DPI = (5.6, 7.2), 100
+_MAX_SE, _POWER_RANGE_DB = 3.0, 30
+
+
+class Viewer:
+    """Draws the first network of a simulation, into an array or a window."""
+
+    def __init__(self, setup: Setup, *, window: bool = False, title: str = "") -> None:
+        self._setup, self._window, self._title = setup, window, title.replace("$", r"\$")
+        if window:
+            from matplotlib import pyplot
+
+            self._figure = pyplot.figure(figsize=_SIZE_IN, dpi=_DPI, layout="constrained")
+            if self._figure.canvas.required_interactive_framework:
+                pyplot.show(block=False)
+        else:
+            self._figure = Figure(_SIZE_IN, _DPI, layout="constrained")
+            FigureCanvasAgg(self._figure)
+        self._map, grid, self._queues = self._figure.subplots(3, height_ratios=(5, 2, 1))
+        self._heading = self._figure.suptitle(" \n ", fontsize=11)
+        self._set_up_map()
+        self._set_up_grid(grid)
+        self._bars = self._queues.bar(np.arange(setup.cells), 0, color="#0072B2")
+        self._queues.set(xlabel="Cell", ylabel="UAVs\nin queue", xlim=(-0.5, setup.cells - 0.5))
+        self._queues.yaxis.set_major_locator(MaxNLocator(3, integer=True))
+        self._longest_queue = 10 if setup.bursty else setup.options.uavs_per_cell
+
+    def draw(self, simulation: Simulation, step: Step | None) -> Any:
+        """Return the frame as [height, width, RGB], or None if it went to the window."""
+        setup, episode, state = self._setup, simulation.episodes[0], simulation.state[0]
+        ttis, time_s = setup.actions.ttis, simulation.time_s(0)
+        played = int(simulation.clock[0]) % ttis or ttis * simulation.terminates
+        se = state[tti.INTERVAL_SE] * ttis / max(played, 1)
+        if not played and step is not None:  # a new interval has no rates yet
+            se = step.se[0]
+        se = se[episode.rows]
+        self._place_uavs(simulation, se)
+        power_mw = (
+            np.zeros((setup.rows, setup.actions.segments)) if step is None else step.power_mw[0]
+        )
+        self._grid.set_data(to_db(power_mw.T))
+        queue = np.bincount(episode.cell, minlength=setup.cells)
+        for bar, length in zip(self._bars, queue, strict=True):
+            bar.set_height(length)
+        self._longest_queue = max(self._longest_queue, queue.max())
+        self._queues.set_ylim(0, 1.1 * self._longest_queue)
+        rates = f": worst UAV {se.min():.2f}, mean {se.mean():.2f} bit/s/Hz" if se.size else ""
+        self._heading.set_text(f"{self._title}\n{1000 * time_s:,.0f} ms{rates}")
+
+        canvas: Any = self._figure.canvas
+        canvas.draw()
+        self._figure.set_layout_engine("none")  # hold the first frame's layout still
+        if not self._window:
+            return np.asarray(canvas.buffer_rgba())[..., :3].copy()
+        canvas.flush_events()
+        return None
+
+    def close(self) -> None:
+        if self._window:
+            from matplotlib import pyplot
+
+            pyplot.close(self._figure)
+
+    def _set_up_map(self) -> None:
+        axes, network = self._map, self._setup.network
+        self._beams = PolyCollection([], facecolor="#888888", alpha=0.3, edgecolor="none")
+        axes.add_collection(self._beams)
+        self._uavs = axes.scatter(
+            [], [], 55, [], vmin=0, vmax=_MAX_SE, edgecolors="black", zorder=3
+        )
+        label = "Spectral efficiency so far (bit/s/Hz)"
+        self._figure.colorbar(self._uavs, ax=axes, label=label, extend="max")
+        if network is None:  # a user's gains come with no map
+            axes.set(
+                xlabel="UAV",
+                ylabel="Spectral efficiency (bit/s/Hz)",
+                xlim=(-0.5, self._setup.rows - 0.5),
+                ylim=(0, 15),
+            )
+            return
+        cells, site_km = network.cells, network.cells.position_m / 1000
+        ground = (
+            cells.draw_positions(np.arange(len(cells)).repeat(50), np.random.default_rng(0)) / 1000
+        )
+        low, high = ground.min(axis=0), ground.max(axis=0)
+        self._beam_km = pad = (high - low).max() / 20
+        arms = np.stack([site_km, site_km + pad / 2 * unit_vector(cells.azimuth_deg)], axis=1)
+        axes.add_collection(LineCollection(list(arms), colors="black", linewidths=1.2))
+        axes.set(xlabel="East (km)", ylabel="North (km)", aspect="equal")
+        axes.set(xlim=(low[0] - pad, high[0] + pad), ylim=(low[1] - pad, high[1] + pad))
+
+    def _set_up_grid(self, axes: Any) -> None:
+        actions = self._setup.actions
+        even_dbm = to_db(actions.p_max_mw / actions.segments)
+        self._grid = axes.imshow(
+            np.zeros((actions.segments, actions.rows)),
+            colormaps["cividis"].with_extremes(under="white"),
+            vmin=even_dbm - _POWER_RANGE_DB,
+            vmax=to_db(actions.p_max_mw),
+            aspect="auto",
+            origin="lower",
+            interpolation="nearest",
+        )
+        axes.set(xlabel="UAV", ylabel="Segment")
+        axes.yaxis.set_major_locator(MaxNLocator(4, integer=True))
+        self._figure.colorbar(self._grid, ax=axes, label="Power (dBm)", extend="min", aspect=8)
+
+    def _place_uavs(self, simulation: Simulation, se: Array) -> None:
+        episode, network = simulation.episodes[0], self._setup.network
+        located = episode.channel.locate(episode.granted, simulation.time_s(0))
+        self._uavs.set_array(se)
+        if located is None or network is None:
+            self._uavs.set_offsets(np.column_stack([episode.rows, se]))
+            return
+        position_km, azimuth_deg = located[0] / 1000, located[1]
+        self._uavs.set_offsets(position_km)
+        spread = np.linspace(-180, 180, 13) / network.uav_antenna.beams
+        arcs = position_km[:, None] + self._beam_km * unit_vector(azimuth_deg[:, None] + spread)
+        self._beams.set_verts(list(np.concatenate([position_km[:, None], arcs], axis=1)))
