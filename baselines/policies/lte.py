@@ -70,7 +70,7 @@ def open_loop_share(observation: Observation, setup: Setup, setting: OpenLoop) -
 
 
 class ClosedLoopOptions(Settings):
-    target_db: Decibels = 10.0  # SINR; the best geometric mean on the default network
+    target_db: Decibels = 5.0  # SINR; the best geometric mean on the tuning seeds
 
 
 class ClosedLoopControl(Policy):

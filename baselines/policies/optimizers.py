@@ -56,7 +56,7 @@ class QosOptions(SolverOptions):
 
 class FairOptions(SolverOptions):
     solver: SolverName = "fast"
-    alpha: float | None = Field(None, gt=0, le=10)  # by default 1, and less in bursty traffic
+    alpha: float | None = Field(None, gt=0, le=10)  # by default 1, and 0.6 in bursty traffic
     queue_weight: float | None = Field(None, ge=0, le=4)  # the exponent of the queue length
 
 
@@ -205,7 +205,7 @@ class TimeFair(Optimizer):
 
     Options = FairOptions
     task = Task("proportional_fair", "time")
-    BURSTY_ALPHA, BURSTY_QUEUE_WEIGHT = 0.5, 0.0
+    BURSTY_ALPHA, BURSTY_QUEUE_WEIGHT = 0.6, 0.5  # the best p10 on the tuning seeds
 
     @property
     def alpha(self) -> float:

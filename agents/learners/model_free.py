@@ -1,0 +1,67 @@
+"""PPO and SAC, by Stable-Baselines3 on the native vector env."""
+
+from typing import Any
+
+from stable_baselines3 import PPO, SAC
+from stable_baselines3.common.logger import Logger
+from stable_baselines3.common.vec_env import VecNormalize
+
+from agents.learners.base import Learner
+from agents.learners.sb3_policies import SharedPolicy, SharedSacPolicy
+from agents.network import PowerNetwork
+from agents.sb3_env import RelativeRewardEnv, SB3VectorEnv
+from agents.settings import Training
+
+ENVS, ROLLOUT = 32, 40
+# A TTI's own reward says most about its action, so short horizons learn fastest. Delay is the
+# exception: a power pays off only when an upload ends.
+GAMMA = {"proportional_fair": 0.5, "max_sum": 0.5, "max_sum_qos": 0.5, "max_min": 0.8, "delay": 0.99}
+PPO_SETTINGS = {"n_steps": ROLLOUT, "batch_size": 128, "n_epochs": 1, "gae_lambda": 0.5}
+SAC_SETTINGS = {
+    "buffer_size": 20_000,
+    "learning_starts": 1000,
+    "batch_size": 128,
+    "ent_coef": 0.01,
+    "tau": 0.02,
+}
+
+
+class ModelFreeLearner(Learner):
+    def __init__(
+        self, network: PowerNetwork, training: Training, env: dict[str, Any], env_seed: int
+    ) -> None:
+        super().__init__(network, training, env, env_seed)
+        baseline = training.reward.partition(":")[2]
+        plain = RelativeRewardEnv(ENVS, baseline, **env) if baseline else SB3VectorEnv(ENVS, **env)
+        self._env = VecNormalize(plain, norm_obs=False, gamma=GAMMA[training.objective])
+        self._learning_rate = 0.0
+        shared: dict[str, Any] = {
+            "env": self._env,
+            "learning_rate": lambda _: self._learning_rate,
+            "gamma": GAMMA[training.objective],
+            "policy_kwargs": {"network": network, "setup": plain.setup},
+            "seed": training.seed,
+            "device": self.device,
+        }
+        self.model: Any
+        policy: Any = SharedPolicy if training.algo == "ppo" else SharedSacPolicy
+        if training.algo == "ppo":
+            self.model = PPO(policy, **shared | PPO_SETTINGS)
+            self.optimizers = [self.model.policy.optimizer]
+        else:
+            self.model = SAC(policy, **shared | SAC_SETTINGS)
+            self.optimizers = [self.model.actor.optimizer, self.model.critic.optimizer]
+        self.modules = self.model.policy
+        self.model.set_logger(Logger(None, []))
+        plain.seed(env_seed)
+
+    def advance(self, learning_rate: float, progress: float) -> int:
+        self._learning_rate = learning_rate
+        self.model.learn(ENVS * ROLLOUT, reset_num_timesteps=False, log_interval=None)
+        return ENVS * ROLLOUT
+
+    def normalisation(self) -> dict[str, float]:
+        return {key: float(value) for key, value in vars(self._env.ret_rms).items()}
+
+    def set_normalisation(self, values: dict[str, float]) -> None:
+        vars(self._env.ret_rms).update(values)
