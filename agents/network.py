@@ -9,18 +9,15 @@ Features are laid out [feature, batch, slot, UAV], so that a layer is one matrix
 """
 
 import math
-from functools import lru_cache
 from typing import NamedTuple
 
-import numpy as np
 import torch
 from torch import Tensor, nn
 
+from agents.inference import CompiledNetwork, first_logits
 from agents.radio import Links, power_of
-from agents.settings import Architecture
+from agents.settings import JUDGED, MEMORY, OBSERVED, SLOT_FEATURES, Architecture
 
-MEMORY = 3  # channels that each UAV carries from round to round, besides its log weight
-_OBSERVED, _JUDGED, _SLOT_FEATURES = 7, 5, 7
 
 
 class View(NamedTuple):
@@ -96,12 +93,12 @@ def try_out(view: View, level: Tensor, mode: str, qos: float) -> Trial:
 class Round(nn.Module):
     def __init__(self, width: int) -> None:
         super().__init__()
-        inputs = _OBSERVED + _JUDGED + 1 + MEMORY
+        inputs = OBSERVED + JUDGED + MEMORY
         self.per_uav = Shared(inputs, 2 * width)
-        self.remember = Shared(2 * width, 1 + MEMORY).zeroed()
-        self.remember_directly = Shared(inputs, 1 + MEMORY).zeroed()
+        self.remember = Shared(2 * width, MEMORY).zeroed()
+        self.remember_directly = Shared(inputs, MEMORY).zeroed()
         self.context = Shared(2 * width, width)
-        self.per_slot = Shared(_SLOT_FEATURES, width)
+        self.per_slot = Shared(SLOT_FEATURES, width)
         self.move = Shared(width, 1).zeroed()
         self.follow = nn.Parameter(torch.zeros(()))
 
@@ -132,14 +129,19 @@ class PowerNetwork(nn.Module):
 
     def forward(self, view: View, slots: int, qos: float) -> Tensor:
         batch, _, rows = view.active.shape
-        logit = _first_logits(slots, rows).to(view.active).expand(batch, -1, -1)
-        moved, memory = torch.zeros_like(logit), logit.new_zeros(1 + MEMORY, batch, 1, rows)
+        logit = view.active.new_tensor(first_logits(slots, rows)).expand(batch, -1, -1)
+        moved, memory = torch.zeros_like(logit), logit.new_zeros(MEMORY, batch, 1, rows)
         for step in self.rounds:
             level = torch.sigmoid(logit)
             trial = try_out(view, level, self.architecture.action, qos)
             moved, memory = step(view, trial, logit, level, moved, memory)
             logit = (logit + moved).clamp(-5, 8)
         return logit
+
+    def compiled(self) -> CompiledNetwork:
+        """Return a copy that acts quickly on one network, and does not learn."""
+        weights = {name: value.cpu().numpy() for name, value in self.state_dict().items()}
+        return CompiledNetwork(self.architecture, weights)
 
 
 class ValueNetwork(nn.Module):
@@ -148,18 +150,10 @@ class ValueNetwork(nn.Module):
     def __init__(self, mode: str, width: int = 32) -> None:
         super().__init__()
         self.mode = mode
-        self.first, self.second = Shared(_OBSERVED + _JUDGED, width), Shared(width, width)
+        self.first, self.second = Shared(OBSERVED + JUDGED, width), Shared(width, width)
         self.term = Shared(width, 1).zeroed()
 
     def forward(self, view: View, level: Tensor, qos: float) -> Tensor:
         seen = torch.cat([view.features, try_out(view, level, self.mode, qos).features])
         terms = self.term(self.second.rectified(self.first.rectified(seen))).squeeze(0)
         return (terms * view.active).sum(dim=2) / math.sqrt(view.active.shape[2])
-
-
-@lru_cache(maxsize=8)
-def _first_logits(slots: int, rows: int) -> Tensor:
-    # Equal slots stay equal, so they start apart. The legacy generator's stream never changes.
-    with torch.inference_mode(False):
-        noise = np.random.RandomState(0).standard_normal((slots, rows)) * (slots > 1)
-        return torch.tensor(noise, dtype=torch.float32)

@@ -3,11 +3,7 @@
 from pathlib import Path
 from typing import Any
 
-import numpy as np
-import torch
-
-from agents.network import PowerNetwork, View
-from agents.radio import power_of
+from agents.inference import CompiledNetwork
 from agents.runs import WEIGHTS, Run, load_tensors, open_run
 from baselines.policies.base import Plan, Policy
 from baselines.policies.planner import Planner
@@ -17,74 +13,57 @@ from uav_env.errors import InputError
 from uav_env.options import Setup
 
 
-def slots_of(action: str, setup: Setup) -> int:
-    return {"wideband": 1, "segments": setup.actions.segments, "schedule": setup.actions.ttis}[
-        action
-    ]
-
-
-def as_tensors(observation: Observation, device: torch.device | str) -> dict[str, torch.Tensor]:
-    return {key: torch.as_tensor(value, device=device) for key, value in observation.items()}
-
-
-def _plans(network: PowerNetwork, setup: Setup, observations: list[Observation]) -> list[Plan]:
-    action, device = network.architecture.action, next(network.parameters()).device
-    batch = {key: np.stack([each[key] for each in observations]) for key in observations[0]}
-    slots = slots_of(action, setup)
-    with torch.inference_mode():
-        view = View.of(as_tensors(batch, device))
-        level = torch.sigmoid(network(view, slots, setup.scenario.traffic.qos)) * view.active
-        share = power_of(level, action).transpose(1, 2).double().cpu().numpy()
-    if action == "segments":
-        return [Plan("frequency", each / slots) for each in share]
-    return [Plan("time", each) for each in share]
-
-
 class TtiAgent(Policy):
     """Decides anew at every step."""
 
-    def __init__(self, setup: Setup, network: PowerNetwork) -> None:
+    def __init__(self, setup: Setup, network: CompiledNetwork) -> None:
         super().__init__(setup, None)
         self.network = network
+        self._in_frequency = network.architecture.action == "segments"
+        self.require("frequency" if self._in_frequency else "time", single_carrier=False)
+        # Load the kernel now, so that no decision is charged for it.
+        self.decide({key: box.high for key, box in setup.observation_space().items()})  # type: ignore[attr-defined]
 
     def plan(self, observation: Observation, index: int) -> Plan:
-        return self.plans([observation])[0]
+        return self.decide(observation)
 
-    def plans(self, observations: list[Observation]) -> list[Plan]:
-        return _plans(self.network, self.setup, observations)
+    def decide(self, observation: Observation) -> Plan:
+        slots = self.network.architecture.slots(self.setup.actions)
+        power = self.network.powers(observation, slots, self.setup.scenario.traffic.qos)
+        return Plan("frequency", power / slots) if self._in_frequency else Plan("time", power)
 
 
 class IntervalAgent(Planner):
     """Decides a whole interval at its start."""
 
-    def __init__(self, setup: Setup, network: PowerNetwork) -> None:
+    def __init__(self, setup: Setup, network: CompiledNetwork) -> None:
         super().__init__(setup, None)
-        self.network = network
+        self._agent = TtiAgent(setup, network)
 
     def plan_interval(self, observation: Observation) -> Plan:
-        return _plans(self.network, self.setup, [observation])[0]
+        return self._agent.decide(observation)
 
 
-def as_policy(network: PowerNetwork, step: str, setup: Setup) -> Policy:
+def as_policy(network: CompiledNetwork, step: str, setup: Setup) -> Policy:
     """Return the policy of a network trained with this `step`, or say why the env does not fit."""
     if step == "tti" and setup.options.step != "tti":
         raise InputError("this agent decides every TTI, but the env has step='interval'")
-    agent = TtiAgent(setup, network) if step == "tti" else IntervalAgent(setup, network)
-    domain: Any = "frequency" if network.architecture.action == "segments" else "time"
-    agent.require(domain, single_carrier=False)
-    return agent
+    return TtiAgent(setup, network) if step == "tti" else IntervalAgent(setup, network)
 
 
-def load_network(run: Run) -> PowerNetwork:
-    network = PowerNetwork(run.training.architecture)
+def load_network(run: Run) -> CompiledNetwork:
+    architecture, (weights, _) = run.training.architecture, load_tensors(run.folder / WEIGHTS)
+    rounds = sum(name.endswith(".follow") for name in weights)
     try:
-        network.load_state_dict(load_tensors(run.folder / WEIGHTS)[0])
-    except RuntimeError:
-        raise InputError(f"{run.folder / WEIGHTS} does not fit {network.architecture}") from None
-    return network
+        if rounds == architecture.rounds:
+            return CompiledNetwork(architecture, weights)
+    except (KeyError, ValueError):
+        pass
+    raise InputError(f"{run.folder / WEIGHTS} does not fit its run's network: {architecture}")
 
 
 def load_agent(source: str | Path, env: Any) -> Policy:
+    """Return the policy in a run folder, or the one that "pretrained:NAME" names, for an env."""
     run = open_run(source)
     network = load_network(run)
     try:

@@ -9,6 +9,8 @@ from typing import NamedTuple
 import torch
 from torch import Tensor
 
+from uav_env.arrays import Observation
+
 _NEPERS = 10 * math.log(10)  # per unit of an observed gain
 
 
@@ -36,6 +38,10 @@ class Links(NamedTuple):
     def rates(self, power: Tensor) -> Tensor:
         """Return spectral efficiencies [batch, UAV], the mean over slots."""
         return torch.log1p(self.serving * power / self.heard(power)).mean(dim=1) / math.log(2)
+
+
+def as_tensors(observation: Observation, device: torch.device | str) -> dict[str, Tensor]:
+    return {key: torch.as_tensor(value, device=device) for key, value in observation.items()}
 
 
 def power_of(level: Tensor, mode: str) -> Tensor:

@@ -11,8 +11,12 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
+from safetensors import SafetensorError, safe_open
+from safetensors.numpy import save
+
 from agents.settings import Training
 from uav_env.errors import InputError, check_choice
+from uav_env.files import atomic_write
 from uav_env.files.records import read_record
 
 FORMAT = 1
@@ -49,21 +53,15 @@ def open_run(source: str | Path) -> Run:
 
 
 def save_tensors(path: Path, tensors: dict[str, Any], facts: dict[str, Any] | None = None) -> None:
-    from safetensors.torch import save
-
-    from uav_env.files import atomic_write
-
-    own = {name: tensor.detach().cpu().clone().contiguous() for name, tensor in tensors.items()}
+    own = {name: tensor.detach().cpu().contiguous().numpy() for name, tensor in tensors.items()}
     with atomic_write(path) as temporary:
         temporary.write_bytes(save(own, {"format": str(FORMAT), "facts": json.dumps(facts or {})}))
 
 
 def load_tensors(path: Path) -> tuple[dict[str, Any], dict[str, Any]]:
-    """Return the tensors and the facts that `save_tensors` stored."""
-    from safetensors import SafetensorError, safe_open
-
+    """Return the tensors, as NumPy arrays, and the facts that `save_tensors` stored."""
     try:
-        with safe_open(path, "pt") as file:
+        with safe_open(path, "np") as file:
             metadata, names = file.metadata() or {}, file.keys()
             tensors = {name: file.get_tensor(name) for name in names}
     except (OSError, SafetensorError) as error:

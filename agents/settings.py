@@ -5,6 +5,7 @@ from typing import Any, Literal
 
 from pydantic import Field
 
+from uav_env.actions import ActionMap
 from uav_env.errors import InputError
 from uav_env.objectives import Objective
 from uav_env.seeds import MAX_SEED
@@ -17,11 +18,18 @@ DEFAULT_STEPS = {"ppo": 500_000, "sac": 40_000, "imitate": 100_000, "unrolled": 
 DEFAULT_RATES = {"ppo": 6e-3, "sac": 5e-3, "imitate": 1e-2, "unrolled": 3e-3}
 DEFAULT_MINUTES = 9.5
 
+# The network's feature counts: per UAV from the observation and from a trial, and per slot.
+OBSERVED, JUDGED, SLOT_FEATURES = 7, 5, 7
+MEMORY = 4  # channels that a UAV carries from round to round; the first is its log weight
+
 
 class Architecture(Settings):
     action: AgentAction
     rounds: int = Field(ge=1, le=64)
     width: int = Field(ge=1, le=1024)
+
+    def slots(self, actions: ActionMap) -> int:
+        return {"wideband": 1, "segments": actions.segments, "schedule": actions.ttis}[self.action]
 
 
 @dataclass(frozen=True)

@@ -17,6 +17,7 @@ from agents.learners.model_free import ModelFreeLearner
 from agents.learners.unrolled import UnrolledLearner
 from agents.network import PowerNetwork
 from agents.policy import load_network
+from agents.radio import as_tensors
 from agents.settings import Training
 from agents.validation import Validation
 from uav_env.errors import InputError
@@ -70,7 +71,7 @@ def train(
     env_seed = episode_seed("training", training.seed, progress.steps % 2**29)
     learner = LEARNERS[training.algo](network, training, env, env_seed)
     if stored:
-        learner.restore(stored[0])
+        learner.restore(as_tensors(stored[0], "cpu"))
         learner.set_normalisation(progress.normalisation)
     elif not (folder / runs.RUN).exists():
         facts = {"command": command, "versions": versions()}
@@ -106,7 +107,9 @@ def _first_network(training: Training, folder: Path, resume: bool) -> tuple[Powe
             training = replace(training, **runs.open_run(folder).training.architecture.model_dump())
         training = training.resolved()
         return PowerNetwork(training.architecture), training
-    network = load_network(runs.open_run(training.init))
+    run = runs.open_run(training.init)
+    network = PowerNetwork(load_network(run).architecture)
+    network.load_state_dict(as_tensors(runs.load_tensors(run.folder / runs.WEIGHTS)[0], "cpu"))
     for name in ("action", "rounds"):
         given, theirs = getattr(training, name), getattr(network.architecture, name)
         if given not in (None, theirs):

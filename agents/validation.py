@@ -26,7 +26,7 @@ class Validation:
     def __call__(self, network: PowerNetwork) -> dict[str, float]:
         """Return the agent's scores, and their ratios to OLPC's and the expert's."""
         setup = self._env.setup
-        scores = _scores(self._env, as_policy(network, setup.options.step, setup))
+        scores = _scores(self._env, as_policy(network.compiled(), setup.options.step, setup))
         logged = {f"validation/{key}": value for key, value in scores.items()}
         for name, theirs in self._references.items():
             logged |= {f"vs_{name}/{key}": scores[key] / v for key, v in theirs.items() if v > 0}

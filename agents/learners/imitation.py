@@ -17,8 +17,7 @@ from torch import Tensor
 import baselines
 from agents.learners.base import GradientLearner
 from agents.network import PowerNetwork, View
-from agents.policy import as_tensors, slots_of
-from agents.radio import as_actions, as_levels
+from agents.radio import as_actions, as_tensors, as_levels
 from agents.settings import Training
 from baselines.policies.registry import parse_spec
 from uav_env.errors import InputError
@@ -59,7 +58,7 @@ class ImitationLearner(GradientLearner):
         used = torch.zeros(slots.shape[:2], dtype=torch.bool, device=self.device)
         for _ in range(setup.actions.ttis):
             view = View.of(as_tensors(self._observation, self.device))
-            logit = self.network(view, slots_of(mode, setup), setup.scenario.traffic.qos)
+            logit = self.network(view, self.network.architecture.slots(setup.actions), setup.scenario.traffic.qos)
             level = torch.sigmoid(logit) * view.active
             target, index = matched(level.detach(), slots * view.active, used)
             if mode == "wideband":

@@ -12,7 +12,6 @@ from torch import Tensor, nn
 from torch.distributions import Normal
 
 from agents.network import PowerNetwork, ValueNetwork, View
-from agents.policy import slots_of
 from agents.radio import as_actions, as_levels
 from uav_env.options import Setup
 
@@ -25,7 +24,7 @@ class Actor(nn.Module):
     def __init__(self, network: PowerNetwork, setup: Setup, spread: float) -> None:
         super().__init__()
         self.network, self.mode = network, network.architecture.action
-        self.slots, self.qos = slots_of(self.mode, setup), setup.scenario.traffic.qos
+        self.slots, self.qos = network.architecture.slots(setup.actions), setup.scenario.traffic.qos
         self.log_std = nn.Parameter(torch.tensor(math.log(spread)))
 
     def forward(self, view: View) -> tuple[Tensor, Tensor]:

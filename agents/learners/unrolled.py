@@ -13,8 +13,7 @@ from torch import Tensor
 
 from agents.learners.base import GradientLearner
 from agents.network import PowerNetwork, View
-from agents.policy import as_tensors, slots_of
-from agents.radio import Links, as_actions, power_of
+from agents.radio import Links, as_actions, as_tensors, power_of
 from agents.settings import Training
 from baselines.policies.optimizers import TimeFair
 from uav_env.config import Knowledge
@@ -59,7 +58,7 @@ class UnrolledLearner(GradientLearner):
         setup, mode = self._env.setup, self.network.architecture.action
         qos, seen = setup.scenario.traffic.qos, as_tensors(self._observation, self.device)
         view = View.of(seen)
-        level = torch.sigmoid(self.network(view, slots_of(mode, setup), qos))
+        level = torch.sigmoid(self.network(view, self.network.architecture.slots(setup.actions), qos))
         truth = view.links if setup.scenario.knowledge == Knowledge() else self._true_links()
         rates = truth.rates(power_of(level * view.active, mode))
         queue = torch.exp2(4 * seen["queue"]) - 1

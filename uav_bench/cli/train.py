@@ -30,7 +30,7 @@ class Flags:
 
 def main() -> None:
     flags = tyro.cli(Flags, description=__doc__, config=[tyro.conf.FlagCreatePairsOff])
-    for package in ("torch", "stable_baselines3", "safetensors", "tensorboard"):
+    for package in ("torch", "stable_baselines3", "tensorboard"):
         import_extra(package, "train")
     import torch
 

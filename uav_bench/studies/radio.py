@@ -104,9 +104,9 @@ def channel(lab: Lab) -> Findings:
     ]
     claims = [
         Claim(
-            "The gain is nearly flat over the band (within 1 dB)",
+            "The gain is nearly flat over the band (99% of links within 1 dB)",
             ripple[1] < 1,
-            f"ripple {ripple[1]:.2f} dB at p99",
+            f"ripple {ripple[0]:.2f} dB at the median, {ripple[1]:.2f} dB at p99",
         ),
         Claim(
             "The coherence bandwidth is at least 100 MHz",
