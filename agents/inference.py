@@ -42,16 +42,27 @@ class CompiledNetwork:
 
         def layer(name: str, outputs: int, inputs: int) -> Array:
             """Return [round, input and then bias, output]."""
-            parts = ([weights[f"rounds.{r}.{name}.{part}"] for part in ("weight", "bias")] for r in range(rounds))
-            return np.stack([np.column_stack(pair).T for pair in parts]).reshape(rounds, inputs + 1, outputs)
+            parts = (
+                [weights[f"rounds.{r}.{name}.{part}"] for part in ("weight", "bias")]
+                for r in range(rounds)
+            )
+            return np.stack([np.column_stack(pair).T for pair in parts]).reshape(
+                rounds, inputs + 1, outputs
+            )
 
-        per_uav = padded(layer("per_uav", 2 * width, _SEEN), (rounds, _SEEN + 1, 2 * wide), np.float32)
+        per_uav = padded(
+            layer("per_uav", 2 * width, _SEEN), (rounds, _SEEN + 1, 2 * wide), np.float32
+        )
         # The layers that follow it, as one product: [seen, 1, hidden] gives [memory, context].
-        after = np.concatenate([layer("remember", MEMORY, 2 * width), layer("context", width, 2 * width)], axis=2)
+        after = np.concatenate(
+            [layer("remember", MEMORY, 2 * width), layer("context", width, 2 * width)], axis=2
+        )
         joined = aligned((rounds, _SEEN + 1 + 2 * wide, MEMORY + wide), np.float32)
         joined[:, _SEEN : _SEEN + 1 + 2 * width, : MEMORY + width] = np.roll(after, 1, axis=1)
         joined[:, : _SEEN + 1, :MEMORY] += layer("remember_directly", MEMORY, _SEEN)
-        per_slot = padded(layer("per_slot", width, SLOT_FEATURES), (rounds, SLOT_FEATURES + 1, wide), np.float32)
+        per_slot = padded(
+            layer("per_slot", width, SLOT_FEATURES), (rounds, SLOT_FEATURES + 1, wide), np.float32
+        )
         move = np.ascontiguousarray(layer("move", 1, width)[..., 0], np.float32)
         follow = np.array([weights[f"rounds.{r}.follow"] for r in range(rounds)], np.float32)
         self._layers = (per_uav, joined, per_slot, move, follow)
@@ -81,7 +92,14 @@ class CompiledNetwork:
         by_slot[LOGIT, :, :count] = first_logits(slots, len(power))[:, rows]
         uav[_SEEN], by_slot[ONES] = 1, 1
         links = (serving, snr[None], snr.T.copy()[None], earned, 1 - elapsed, float(qos))
-        _refine(self._layers, links, self.architecture.action == "segments", uav, by_slot, by_slot.reshape(len(by_slot), -1))
+        _refine(
+            self._layers,
+            links,
+            self.architecture.action == "segments",
+            uav,
+            by_slot,
+            by_slot.reshape(len(by_slot), -1),
+        )
         power[rows] = by_slot[POWER, :, :count].T
         return power
 
@@ -93,7 +111,7 @@ def _refine(
     """Run the rounds. `flat` is `by_slot` with its slots and UAVs on one axis."""
     per_uav, joined, per_slot, move, follow = layers
     hidden_end, features = joined.shape[1], by_slot[FEATURES:]
-    after, slot_hidden = uav[hidden_end:], flat[HIDDEN :]
+    after, slot_hidden = uav[hidden_end:], flat[HIDDEN:]
     for step in range(len(follow)):
         _set_powers(by_slot[LOGIT], len(links[3]), segments, features[1], by_slot[POWER])
         _try_out(links, by_slot, uav)
@@ -159,7 +177,11 @@ def _try_out(links: tuple, by_slot: Array, uav: Array) -> None:
         for slot in range(slots):
             features[3, slot, link] = float32(2) * features[2, slot, link] - mean
         rate = earned[link] + remaining / math.log(2) * mean + 0.01
-        judged[2, link], judged[3, link], judged[4, link] = math.log(rate), math.log(mean + 0.1), top
+        judged[2, link], judged[3, link], judged[4, link] = (
+            math.log(rate),
+            math.log(mean + 0.1),
+            top,
+        )
         weighted, weight = weighted + judged[2, link] / rate**4, weight + 1 / rate**4
     for link in range(len(earned)):
         judged[0, link] = math.tanh(4 * (judged[2, link] - weighted / weight))
@@ -170,7 +192,13 @@ def _try_out(links: tuple, by_slot: Array, uav: Array) -> None:
 def _weigh(links: tuple, log_weight: Array, by_slot: Array) -> None:
     """Fill the slot features that compare what a power earns with what its interference costs."""
     serving, _, cross_t, earned, _, _ = links
-    logit, total, sinr, price, cost = by_slot[LOGIT], by_slot[TOTAL], by_slot[SINR], by_slot[PRICE], by_slot[COST]
+    logit, total, sinr, price, cost = (
+        by_slot[LOGIT],
+        by_slot[TOTAL],
+        by_slot[SINR],
+        by_slot[PRICE],
+        by_slot[COST],
+    )
     features = by_slot[FEATURES:]
     for link in range(len(earned)):
         weight = np.exp(min(max(log_weight[link], float32(-10)), float32(10)))
@@ -191,12 +219,19 @@ def _weigh(links: tuple, log_weight: Array, by_slot: Array) -> None:
 
 @kernel
 def _move(weights: Array, follow: float, context: Array, by_slot: Array) -> None:
-    logit, moved, balance, hidden = by_slot[LOGIT], by_slot[MOVED], by_slot[FEATURES + 5], by_slot[HIDDEN :]
+    logit, moved, balance, hidden = (
+        by_slot[LOGIT],
+        by_slot[MOVED],
+        by_slot[FEATURES + 5],
+        by_slot[HIDDEN:],
+    )
     for index in range(moved.size):
         moved.flat[index] = weights[-1] + float32(2) * follow * balance.flat[index]
     for unit in range(len(weights) - 1):
         for slot in range(len(moved)):
             for link in range(moved.shape[1]):
-                moved[slot, link] += weights[unit] * max(hidden[unit, slot, link] + context[unit, link], float32(0))
+                moved[slot, link] += weights[unit] * max(
+                    hidden[unit, slot, link] + context[unit, link], float32(0)
+                )
     for index in range(moved.size):
         logit.flat[index] = min(max(logit.flat[index] + moved.flat[index], float32(-5)), float32(8))

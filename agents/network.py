@@ -19,7 +19,6 @@ from agents.radio import Links, power_of
 from agents.settings import JUDGED, MEMORY, OBSERVED, SLOT_FEATURES, Architecture
 
 
-
 class View(NamedTuple):
     """An observation, decoded. Per-UAV values are [batch, 1, UAV]."""
 

@@ -14,8 +14,8 @@ from uav_env.settings import Settings
 Algorithm = Literal["ppo", "sac", "imitate", "unrolled"]
 AgentAction = Literal["wideband", "segments", "schedule"]
 
-DEFAULT_STEPS = {"ppo": 500_000, "sac": 40_000, "imitate": 100_000, "unrolled": 30_000}
-DEFAULT_RATES = {"ppo": 6e-3, "sac": 5e-3, "imitate": 1e-2, "unrolled": 3e-3}
+DEFAULT_STEPS = {"ppo": 300_000, "sac": 40_000, "imitate": 100_000, "unrolled": 30_000}
+DEFAULT_RATES = {"ppo": 5e-3, "sac": 5e-3, "imitate": 1e-2, "unrolled": 3e-3}
 DEFAULT_MINUTES = 9.5
 
 # The network's feature counts: per UAV from the observation and from a trial, and per slot.

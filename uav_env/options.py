@@ -1,6 +1,8 @@
 """The keywords of `gym.make("UAVUplink-v0", ...)`, and the fixed setup that they resolve to."""
 
+import inspect
 import math
+from collections.abc import Callable
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any, Literal, Self
@@ -12,7 +14,7 @@ from pydantic import Field, model_validator
 from uav_env.actions import ActionMap, ActionMode
 from uav_env.arrays import Array
 from uav_env.config import MAX_ROWS, Scenario, ShareRange
-from uav_env.errors import InputError
+from uav_env.errors import InputError, check_choice
 from uav_env.files import SiteTable, as_drops, load_gains, load_sites
 from uav_env.objectives import Objective
 from uav_env.observations import GAIN_CEILING, observation_space
@@ -150,7 +152,7 @@ def _network(options: Options, scenario: Scenario) -> Network:
     if isinstance(sites, str | Path | dict | SiteTable):
         if scenario.layout.wrap_around:
             scenario = scenario.updated({"layout": {"wrap_around": False}})
-        table = sites if isinstance(sites, SiteTable) else load_sites(**_file(sites))
+        table = sites if isinstance(sites, SiteTable) else _read(load_sites, sites)
         cells = surveyed_cells(table, scenario)
     else:
         if sites is not None:
@@ -171,7 +173,7 @@ def _network(options: Options, scenario: Scenario) -> Network:
 
 def _given_gains(source: Any, scenario: Scenario) -> tuple[Array, Scenario]:
     is_file = isinstance(source, str | Path | dict)
-    gains = load_gains(**_file(source)) if is_file else as_drops(source)
+    gains = _read(load_gains, source) if is_file else as_drops(source)
     if scenario.flight.path != "hover":
         raise InputError(f"flight.path={scenario.flight.path!r} needs a channel model, not gains")
     if (snr := gains.max() * scenario.p_max_mw / scenario.radio.noise_mw) > 1e10**GAIN_CEILING:
@@ -184,9 +186,14 @@ def _given_gains(source: Any, scenario: Scenario) -> tuple[Array, Scenario]:
     return gains, scenario.updated({"radio": {"segments": gains.shape[3]}})
 
 
-def _file(source: str | Path | dict[str, Any]) -> dict[str, Any]:
-    """Return a reader's keywords. A dict gives them all, as in {"path": ..., "unit": "db"}."""
-    return source if isinstance(source, dict) else {"path": source}
+def _read(reader: Callable[..., Any], source: str | Path | dict[str, Any]) -> Any:
+    """Read a path, or a dict of the reader's keywords, as in {"path": ..., "unit": "db"}."""
+    keywords = source if isinstance(source, dict) else {"path": source}
+    for key in keywords:
+        check_choice("key", key, inspect.signature(reader).parameters)
+    if "path" not in keywords:
+        raise InputError(f"{source!r} names no 'path'")
+    return reader(**keywords)
 
 
 def _plug_in(name: str, given: Any, protocol: type, default: Any) -> Any:

@@ -77,7 +77,7 @@ def _read_text(path: Path) -> str:
     else:
         # Keys and values are ASCII, so a legacy code page can only garble comments.
         text = data.decode("utf-8-sig", errors="replace")
-    return "\n".join(text.splitlines())
+    return "\n".join(text.splitlines()) + "\n"
 
 
 def _lower_case(value: Any) -> Any:

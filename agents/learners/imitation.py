@@ -58,7 +58,9 @@ class ImitationLearner(GradientLearner):
         used = torch.zeros(slots.shape[:2], dtype=torch.bool, device=self.device)
         for _ in range(setup.actions.ttis):
             view = View.of(as_tensors(self._observation, self.device))
-            logit = self.network(view, self.network.architecture.slots(setup.actions), setup.scenario.traffic.qos)
+            logit = self.network(
+                view, self.network.architecture.slots(setup.actions), setup.scenario.traffic.qos
+            )
             level = torch.sigmoid(logit) * view.active
             target, index = matched(level.detach(), slots * view.active, used)
             if mode == "wideband":

@@ -15,7 +15,13 @@ from agents.settings import Training
 ENVS, ROLLOUT = 32, 40
 # A TTI's own reward says most about its action, so short horizons learn fastest. Delay is the
 # exception: a power pays off only when an upload ends.
-GAMMA = {"proportional_fair": 0.5, "max_sum": 0.5, "max_sum_qos": 0.5, "max_min": 0.8, "delay": 0.99}
+GAMMA = {
+    "proportional_fair": 0.5,
+    "max_sum": 0.5,
+    "max_sum_qos": 0.5,
+    "max_min": 0.8,
+    "delay": 0.99,
+}
 PPO_SETTINGS = {"n_steps": ROLLOUT, "batch_size": 128, "n_epochs": 1, "gae_lambda": 0.5}
 SAC_SETTINGS = {
     "buffer_size": 20_000,

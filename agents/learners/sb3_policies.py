@@ -50,7 +50,9 @@ class SharedPolicy(BasePolicy):
         self, *spaces_and_schedule: Any, network: PowerNetwork, setup: Setup, **_: Any
     ) -> None:
         super().__init__(*spaces_and_schedule[:2])
-        self.actor = Actor(network, setup, spread=0.25)
+        self.actor = Actor(network, setup, spread=0.35)
+        # Left to learn, the spread shrinks until the critic's error drowns the exploration.
+        self.actor.log_std.requires_grad_(False)
         self.critic = ValueNetwork(self.actor.mode)
         self.optimizer = torch.optim.Adam(self.parameters(), fused=True)
 

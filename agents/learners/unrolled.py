@@ -58,7 +58,9 @@ class UnrolledLearner(GradientLearner):
         setup, mode = self._env.setup, self.network.architecture.action
         qos, seen = setup.scenario.traffic.qos, as_tensors(self._observation, self.device)
         view = View.of(seen)
-        level = torch.sigmoid(self.network(view, self.network.architecture.slots(setup.actions), qos))
+        level = torch.sigmoid(
+            self.network(view, self.network.architecture.slots(setup.actions), qos)
+        )
         truth = view.links if setup.scenario.knowledge == Knowledge() else self._true_links()
         rates = truth.rates(power_of(level * view.active, mode))
         queue = torch.exp2(4 * seen["queue"]) - 1

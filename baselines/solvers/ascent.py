@@ -48,7 +48,7 @@ def ascend(problem: Problem, start: Array, schedule: Schedule) -> tuple[Array, A
     work[11] = 1
     history = np.empty(schedule.iterations)
     goal = (_KINDS[problem.objective], problem.weights, problem.qos, float(problem.alpha))
-    per_link, pull = np.zeros((3, size)), aligned((2, size), np.float32)
+    per_link, pull = np.zeros((3, size)), aligned((3, size), np.float32)
     _ascend(cross, cross_t, work, per_link, pull, goal, problem.shares_budget, schedule, history)
     best, last = work[3:5, :, :links].astype(np.float64)
     return problem.within_limits(best), problem.within_limits(last), history
@@ -84,6 +84,8 @@ def _ascend(
 
         _prices(pull[0], serving, total, sinr, price, slope)
         add_slot_products(slope, price, cross_t)
+        if shares_budget:
+            _charge_for_budget(power, slope, pull[1:])
         left = 1 - iteration / len(history)
         unbias = math.sqrt(1 - b2 ** (iteration + 1)) / (1 - b1 ** (iteration + 1))
         step, floor = schedule.step * left**2 * unbias, schedule.floor * left**3
@@ -228,6 +230,29 @@ def _adam(
         mean.flat[index], square.flat[index] = first, second
         moved = amplitude.flat[index] + reach.flat[index] * step * first / np.sqrt(second)
         amplitude.flat[index] = min(max(moved, floor * reach.flat[index]), ceiling.flat[index])
+
+
+@kernel
+def _charge_for_budget(power: Array, slope: Array, sums: Array) -> None:
+    """Where a budget is spent, take its price off the slopes.
+
+    Adam moves every rising amplitude by about the same step, so projection alone would even the
+    powers out in place of water-filling them.
+    """
+    slots, size = power.shape
+    earned, spent = sums[0], sums[1]
+    for link in range(size):
+        earned[link] = spent[link] = 0
+    for slot in range(slots):
+        for link in range(size):
+            earned[link] += slope[slot, link] * power[slot, link]
+            spent[link] += power[slot, link]
+    for link in range(size):
+        tight = spent[link] > float32(0.99 * slots)
+        earned[link] = max(earned[link], float32(0)) / spent[link] if tight else float32(0)
+    for slot in range(slots):
+        for link in range(size):
+            slope[slot, link] -= earned[link]
 
 
 @kernel
