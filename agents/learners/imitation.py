@@ -17,7 +17,7 @@ from torch import Tensor
 import baselines
 from agents.learners.base import GradientLearner
 from agents.network import PowerNetwork, View
-from agents.radio import as_actions, as_tensors, as_levels
+from agents.radio import as_actions, as_levels, as_tensors
 from agents.settings import Training
 from baselines.policies.registry import parse_spec
 from uav_env.errors import InputError

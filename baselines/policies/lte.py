@@ -1,6 +1,5 @@
 """LTE's uplink power control (TS 36.213), and two policies with no control at all."""
 
-from typing import Any
 
 import numpy as np
 from pydantic import Field

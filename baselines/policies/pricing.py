@@ -5,7 +5,6 @@ Every UAV then takes one step on its own utility less the prices of the interfer
 needs its own gains and the prices of the cells that it reaches, and nothing about other UAVs.
 """
 
-from typing import Any
 
 import numpy as np
 from pydantic import Field

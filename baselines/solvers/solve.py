@@ -85,7 +85,7 @@ def solve(
         check_count("max_iterations", max_iterations, 1, 10**7)
     if alpha != 1 and (solver, objective) != ("fast", "proportional_fair"):
         raise InputError(f"alpha={alpha!r} needs objective='proportional_fair' and solver='fast'")
-    whole, unit = _scaled(gain, noise, p_max, objective, domain, slots, qos, weights, alpha)
+    whole, unit = scaled_problem(gain, noise, p_max, objective, domain, slots, qos, weights, alpha)
     shape = (whole.links, whole.slots)
 
     # A link that cannot be heard, or that counts for nothing, stays off.
@@ -139,7 +139,7 @@ def _allocator(
     return partial(algorithms.allocate, optimize=programs)
 
 
-def _scaled(
+def scaled_problem(
     gain: Any,
     noise: Any,
     p_max: Any,

@@ -1,0 +1,158 @@
+"""`gp` against ECOS, `fast` against both, and the kernels against the machine."""
+
+from collections.abc import Callable, Iterator
+from functools import cache, partial
+from typing import Any
+
+import numpy as np
+from threadpoolctl import threadpool_info
+
+from baselines import Result, solve, solve_batch
+from baselines.solvers import fast
+from baselines.solvers.ascent import ascend
+from baselines.solvers.ecos import EcosSolver
+from baselines.solvers.gp import InteriorPointSolver
+from baselines.solvers.lanes import aligned
+from baselines.solvers.newton import NewtonSystem
+from baselines.solvers.products import add_slot_products
+from baselines.solvers.program import Program, condense
+from baselines.solvers.solve import scaled_problem
+from benchmarks.measuring import QOS, Figure, against, drops, median_seconds, timed
+from uav_env.arrays import Array
+
+DROPS = 100
+
+
+def first_program(sites: int) -> Program:
+    """Return the first program of time-domain max-min, the hardest of a solve."""
+    problem, _ = scaled_problem(drops(1, sites)[0], 1, 1, "max_min", "time", 20, None, None, 1)
+    return condense(problem, problem.random_start(0))
+
+
+def solve_cold(program: Program) -> Array | None:
+    return InteriorPointSolver(program.problem)(program)
+
+
+@cache
+def ecos_program(sites: int) -> tuple[float, str]:
+    small, program = first_program(1), first_program(sites)
+    EcosSolver(small.problem)(small)  # imports cvxpy
+    solver = EcosSolver(program.problem)
+    return timed(solver, program)[1], solver.last_status
+
+
+def gp_against_ecos() -> Iterator[Figure]:
+    for sites, target in ((8, 200), (16, 2000)):
+        theirs, status = ecos_program(sites)
+        (ours,) = median_seconds(partial(solve_cold, first_program(sites)), rounds=50)
+        detail = f"{against(ours, theirs)} (ECOS: {status})"
+        yield Figure(
+            f"one program at {3 * sites} × 20, gp over ECOS",
+            theirs / ours,
+            "×",
+            target,
+            detail=detail,
+        )
+
+
+def _both(gains: list[Array], **options: Any) -> tuple[list[Result], list[Result], float, float]:
+    """Return the results of `gp` and of `fast`, and their median times, taken drop by drop."""
+    solve(gains[0], solver="fast", **options), solve(gains[0], **options)
+    runs = [
+        [timed(solve, gain, solver=name, **options) for name in ("gp", "fast")] for gain in gains
+    ]
+    gp, quick = ([run[side][0] for run in runs] for side in (0, 1))
+    gp_s, quick_s = (float(np.median([run[side][1] for run in runs])) for side in (0, 1))
+    return gp, quick, gp_s, quick_s
+
+
+def _percent(ours: list[Result], theirs: list[Result], score: Callable[[Array], Any]) -> Array:
+    return np.array(
+        [100 * score(a.rates) / score(b.rates) for a, b in zip(ours, theirs, strict=True)]
+    )
+
+
+def fast_against_gp() -> Iterator[Figure]:
+    ecos_s, _ = ecos_program(16)
+    for domain in ("time", "frequency"):
+        gains = drops(DROPS, domain=domain)
+        for goal, options in (("max-min", {}), ("QoS", QOS)):
+            gp, quick, gp_s, quick_s = _both(gains, domain=domain, **options)
+            name = f"fast {domain} {goal}"
+            yield Figure(f"{name}: over one ECOS program", ecos_s / quick_s, "×", 15_000)
+            yield Figure(f"{name}: over gp", gp_s / quick_s, "×", 50, detail=against(quick_s, gp_s))
+            if not options:
+                share = _percent(quick, gp, np.min)
+                yield Figure(f"{name}: rate, mean", share.mean(), "%", 99.5)
+                yield Figure(f"{name}: rate, worst drop", share.min(), "%", 97)
+                continue
+            feasible = np.array(
+                [[r.rates.min() >= QOS["qos"] for r in side] for side in (gp, quick)]
+            )
+            share, detail = _percent(quick, gp, np.sum)[feasible[0]], f"{feasible[0].sum()} drops"
+            yield Figure(f"{name}: sum rate, mean", share.mean(), "%", 101, detail=detail)
+            yield Figure(
+                f"{name}: feasible where gp is", 100 * feasible[1][feasible[0]].mean(), "%", 99
+            )
+    one, all_cores = median_seconds(
+        *(
+            partial(solve_batch, gains, jobs=jobs, solver="fast", domain="frequency")
+            for jobs in (1, None)
+        ),
+        rounds=5,
+    )
+    yield Figure(
+        "fast batch: all cores over one", one / all_cores, "×", detail=against(all_cores, one)
+    )
+
+
+def single_carrier() -> Iterator[Figure]:
+    gains, blocks = (
+        drops(DROPS, domain="frequency"),
+        {"domain": "frequency", "single_carrier": True},
+    )
+    gp, quick, gp_s, quick_s = _both(gains, **blocks)
+    yield Figure(
+        "fast single-carrier max-min, of Algorithm 2", _percent(quick, gp, np.min).mean(), "%", 125
+    )
+    yield Figure(
+        "its speed over Algorithm 2", gp_s / quick_s, "×", 1, detail=against(quick_s, gp_s)
+    )
+    gp, quick, _, _ = _both(gains, **blocks, **QOS)
+    # Where Algorithm 4 finds QoS infeasible its sum rate is max-min's, which would flatter us.
+    feasible = [result.status != "qos_infeasible" for result in gp]
+    detail = f"{sum(feasible)} drops where it is feasible; fast is on {sum(r.status != 'qos_infeasible' for r in quick)}"
+    share = _percent(quick, gp, np.sum)[feasible].mean()
+    yield Figure("fast single-carrier QoS sum, of Algorithm 4", share, "%", 115, detail=detail)
+
+
+def kernels() -> Iterator[Figure]:
+    """Floating-point rates, as a share of BLAS's on one core at 1024 × 1024."""
+    wide, narrow = (np.ones((1024, 1024), kind) for kind in (np.float64, np.float32))
+    problem = first_program(16).problem
+    system, start = NewtonSystem(problem), problem.random_start(0)
+    system.weights[:] = 0.05
+    system.evaluate(np.log(start))
+    system.gradient(price := np.ones(48))
+    x, matrix = aligned((2, 2000, 48), np.float32), aligned((1, 48, 48), np.float32)
+    double_s, single_s, newton_s, product_s, ascent_s = median_seconds(
+        lambda: wide @ wide,
+        lambda: narrow @ narrow,
+        lambda: [system.factorize(price, start, price) for _ in range(20)],
+        lambda: [add_slot_products(x[0], x[1], matrix) for _ in range(20)],
+        lambda: [ascend(problem, start, fast.FAIR) for _ in range(20)],
+        rounds=15,
+    )
+    family = {pool.get("architecture") for pool in threadpool_info() if pool["user_api"] == "blas"}
+    cases = {
+        # Per slot: a Gram matrix, a Cholesky factor, a triangular solve, and a Gram matrix again.
+        "gp's factorisation, float64": (20 * (3 + 1 / 3) * 48**3, newton_s, double_s),
+        "fast's product kernel, float32": (2 * 2000 * 48**2, product_s, single_s),
+        "fast's whole ascent, float32": (fast.FAIR.iterations * 4 * 20 * 48**2, ascent_s, single_s),
+    }
+    for name, (operations, seconds, blas_s) in cases.items():
+        ours, blas = 20 * operations / seconds / 1e9, 2 * 1024**3 / blas_s / 1e9
+        detail = (
+            f"{ours:.0f} against {blas:.0f} GFLOP/s (BLAS kernel: {', '.join(map(str, family))})"
+        )
+        yield Figure(f"{name}, of BLAS", 100 * ours / blas, "%", detail=detail)

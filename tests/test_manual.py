@@ -1,0 +1,59 @@
+"""The examples, the notebook, and the code in the README and the docs all run."""
+
+import re
+import runpy
+import tomllib
+from pathlib import Path
+
+import nbformat
+import pytest
+from nbclient import NotebookClient
+
+import uav_env
+
+ROOT = Path(__file__).parents[1]
+PAGES = [ROOT / "README.md", *sorted(ROOT.glob("docs/*.md"))]
+pytestmark = pytest.mark.slow
+
+
+def blocks(page, language):
+    return re.findall(rf"^```{language}\n(.*?)^```", page.read_text(), re.DOTALL | re.MULTILINE)
+
+
+@pytest.mark.parametrize("example", sorted(ROOT.glob("examples/*.py")), ids=lambda path: path.stem)
+def test_an_example_runs(example, capsys):
+    names = runpy.run_path(example, run_name="__main__")
+    printed = capsys.readouterr().out
+    assert re.search(r"\d\.\d", printed) and "nan" not in printed
+    if example.stem == "shared_policy":
+        assert names["after"] > names["before"] + 0.5
+
+
+def test_the_example_policy_is_benchmarked(evaluate, monkeypatch):
+    monkeypatch.syspath_prepend(ROOT)
+    spec = "examples.own_policy:LeakageControl"
+    assert evaluate("--episodes", 2, "--policy", spec)["policies"][spec]["se"]["mean"] > 1
+
+
+def test_the_notebook_runs_and_draws():
+    notebook = NotebookClient(nbformat.read(ROOT / "examples/tour.ipynb", 4), timeout=300).execute()
+    outputs = [output for cell in notebook.cells for output in cell.get("outputs", [])]
+    assert sum("image/png" in output.get("data", {}) for output in outputs) == 2
+
+
+@pytest.mark.parametrize("page", PAGES, ids=lambda path: path.stem)
+def test_a_pages_code_runs_and_its_links_lead_somewhere(page, tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    for text in blocks(page, "toml"):
+        uav_env.load_scenario(tomllib.loads(text))
+    if page.stem != "files":  # its code reads the reader's own files
+        exec("\n".join(blocks(page, "python")), {})
+    for target in re.findall(r"\]\((?!https?:)([^)#]+)", page.read_text()):
+        assert (page.parent / target).exists(), target
+
+
+def test_every_scenario_key_is_documented():
+    page = (ROOT / "docs/scenarios.md").read_text()
+    for section, values in uav_env.Scenario().model_dump().items():
+        (row,) = [line for line in page.splitlines() if line.startswith(f"| `{section}`")]
+        assert not [key for key in values if f"`{key}`" not in row]
