@@ -15,7 +15,7 @@ _INFO = ("se", "power_mw", "active")
 
 
 class SB3VectorEnv(VecEnv):
-    """Takes the options of `UAVUplink-v0`. An episode's last step already returns the next reset."""
+    """Takes the options of `UAVUplink-v0`. An episode's last step returns the next reset."""
 
     def __init__(self, num_envs: int, **options: Any) -> None:
         self.env = env = UAVUplinkVectorEnv(num_envs, AutoresetMode.SAME_STEP, **options)
@@ -63,7 +63,8 @@ class RelativeRewardEnv(SB3VectorEnv):
 
     def __init__(self, num_envs: int, baseline: str, **options: Any) -> None:
         super().__init__(num_envs, **options)
-        wanted = parse_spec(baseline)[0].env_options() | {"step": self.setup.options.step}
+        wanted: dict[str, Any] = parse_spec(baseline)[0].env_options()
+        wanted["step"] = self.setup.options.step
         if wanted["step"] == "tti":
             wanted["action"] = "segments"
         self._twin = UAVUplinkVectorEnv(num_envs, AutoresetMode.SAME_STEP, **options | wanted)

@@ -89,7 +89,7 @@ class Training:
 
     @property
     def architecture(self) -> Architecture:
-        return Architecture(action=self.action, rounds=self.rounds, width=self.width)
+        return Architecture(**{name: getattr(self, name) for name in Architecture.model_fields})
 
     @property
     def env_options(self) -> dict[str, Any]:

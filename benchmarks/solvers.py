@@ -121,7 +121,8 @@ def single_carrier() -> Iterator[Figure]:
     gp, quick, _, _ = _both(gains, **blocks, **QOS)
     # Where Algorithm 4 finds QoS infeasible its sum rate is max-min's, which would flatter us.
     feasible = [result.status != "qos_infeasible" for result in gp]
-    detail = f"{sum(feasible)} drops where it is feasible; fast is on {sum(r.status != 'qos_infeasible' for r in quick)}"
+    ours = sum(result.status != "qos_infeasible" for result in quick)
+    detail = f"the {sum(feasible)} drops where it is feasible; fast is on {ours}"
     share = _percent(quick, gp, np.sum)[feasible].mean()
     yield Figure("fast single-carrier QoS sum, of Algorithm 4", share, "%", 115, detail=detail)
 
@@ -135,10 +136,11 @@ def kernels() -> Iterator[Figure]:
     system.evaluate(np.log(start))
     system.gradient(price := np.ones(48))
     x, matrix = aligned((2, 2000, 48), np.float32), aligned((1, 48, 48), np.float32)
+    factorize: Callable[..., Any] = system.factorize
     double_s, single_s, newton_s, product_s, ascent_s = median_seconds(
         lambda: wide @ wide,
         lambda: narrow @ narrow,
-        lambda: [system.factorize(price, start, price) for _ in range(20)],
+        lambda: [factorize(price, start, price) for _ in range(20)],
         lambda: [add_slot_products(x[0], x[1], matrix) for _ in range(20)],
         lambda: [ascend(problem, start, fast.FAIR) for _ in range(20)],
         rounds=15,

@@ -82,7 +82,7 @@ def _stable_baselines_zip(path: Path) -> Contender:
 
     def make(env: UAVUplinkEnv) -> Predictor:
         theirs = {"gain": seen["gain"].shape, "action": acts.shape}
-        ours = {"gain": env.observation_space["gain"].shape, "action": env.action_space.shape}  # type: ignore[index]
+        ours = {"gain": env.observation_space["gain"].shape, "action": env.action_space.shape}
         if theirs != ours:
             raise InputError(f"{path} was trained on shapes {theirs}, but this env has {ours}")
         return algorithm.load(path, device="cpu")

@@ -89,7 +89,7 @@ class Evaluation:
         """Return every policy's episodes. Those already in `store` are not played again."""
 
         def path(task: Task) -> Path:
-            return store / task.key / f"{task.index}.npz"
+            return store / task.key / f"{task.episode}.npz"
 
         tasks = {spec: self._tasks(spec) for spec in self.specs}
         done = {task: load_episode(path(task)) for each in tasks.values() for task in each}

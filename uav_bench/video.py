@@ -33,7 +33,7 @@ def film(evaluation: Evaluation, path: Path) -> str:
 
 
 def _frames(evaluation: Evaluation, spec: str) -> Iterator[Array]:
-    """Yield every TTI of a short episode, and a TTI near the end of some intervals of a long one."""
+    """Yield every TTI of a short episode, or a late TTI of some intervals of a long one."""
     env, policy = build_per_tti(spec, evaluation.env)
     setup, viewer = env.setup, Viewer(env.setup, title=spec)
     ttis = setup.actions.ttis

@@ -23,7 +23,7 @@ class Task(NamedTuple):
     spec: str
     env: str  # its options, as JSON
     key: str  # names the policy, the env and the files behind them
-    index: int
+    episode: int
     seed: int
 
 
@@ -48,7 +48,7 @@ def play(task: Task) -> tuple[Task, Played]:
         _local.built, _local.key = build(task.spec, json.loads(task.env)), task.key
     env, policy = _local.built
     try:
-        return task, play_episode(env, policy, task.seed, drop=task.index)
+        return task, play_episode(env, policy, task.seed, drop=task.episode)
     except InputError as error:
         raise InputError(f"{task.spec}: {error}") from None
 

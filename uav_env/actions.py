@@ -102,7 +102,7 @@ def _has_nan(values: Array) -> bool:
 
 @njit(cache=True, fastmath={"reassoc", "nnan", "nsz"}, error_model="numpy")
 def _segment_power(action: Array, p_max_mw: float) -> Array:
-    power = np.empty(action.shape)
+    power: Array = np.empty(action.shape)
     wanted, flat = action.ravel(), power.ravel()
     for index in range(flat.size):
         flat[index] = p_max_mw * ((min(max(np.float64(wanted[index]), -1.0), 1.0) + 1) / 2) ** 8

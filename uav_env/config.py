@@ -40,8 +40,8 @@ ShareRange = Annotated[tuple[Share, Share], BeforeValidator(_as_pair), AfterVali
 class Layout(Settings):
     """Sites of three sectors on a hexagonal grid."""
 
-    sites: int = Field(16, ge=1, le=MAX_ROWS // 3)
-    inter_site_distance_m: float = Field(2000.0, ge=10, le=1e5)
+    sites: int = Field(default=16, ge=1, le=MAX_ROWS // 3)
+    inter_site_distance_m: float = Field(default=2000.0, ge=10, le=1e5)
     mast_height_m: Positive = 35.0
     wrap_around: bool = False
 
@@ -51,8 +51,8 @@ class Mast(Settings):
 
     azimuth_beamwidth_deg: Beamwidth = 120.0
     elevation_beamwidth_deg: Beamwidth = 13.0
-    tilt_deg: float = Field(8.5, ge=-90, le=90)
-    gain_dbi: float = Field(0.0, ge=-50, le=50)  # inferred
+    tilt_deg: float = Field(default=8.5, ge=-90, le=90)
+    gain_dbi: float = Field(default=0.0, ge=-50, le=50)  # inferred
     floor_db: Attenuation = 25.0  # inferred
     side_lobe_db: Attenuation = 20.0  # inferred
 
@@ -70,9 +70,9 @@ class Propagation(Settings):
     """Path loss and shadowing: the paper's measured law, or an aerial model of TR 36.777."""
 
     model: Literal["log_distance", "rma_av", "uma_av", "umi_av"] = "log_distance"
-    exponent: float = Field(2.1, gt=0, le=10)
+    exponent: float = Field(default=2.1, gt=0, le=10)
     intercept_db: Attenuation = 32.8
-    shadowing_db: float = Field(4.4, ge=0, le=30)
+    shadowing_db: float = Field(default=4.4, ge=0, le=30)
     sector_correlation: Share = 0.0  # inferred: of shadowing, between the sectors of a site
     correlation_distance_m: Positive = 50.0  # of shadowing, in flight
     carrier_ghz: Positive = 1.8  # for TR 36.777 and Doppler
@@ -82,7 +82,7 @@ class Fading(Settings):
     """A line-of-sight tap followed by Rayleigh taps whose power decays exponentially."""
 
     k_factor_db: Decibels = 15.0
-    taps: int = Field(24, ge=1, le=256)
+    taps: int = Field(default=24, ge=1, le=256)
     tap_spacing_ns: Positive = 1.0  # inferred
     decay_ns: Positive = 6.0  # inferred
 
@@ -90,10 +90,10 @@ class Fading(Settings):
 class Radio(Settings):
     """The band, the clock and the receiver."""
 
-    bandwidth_hz: float = Field(9e6, ge=1, le=1e12)
-    segments: int = Field(20, ge=1, le=128)
-    tti_s: float = Field(1e-3, ge=1e-6, le=1)
-    ttis_per_interval: int = Field(20, ge=1, le=128)
+    bandwidth_hz: float = Field(default=9e6, ge=1, le=1e12)
+    segments: int = Field(default=20, ge=1, le=128)
+    tti_s: float = Field(default=1e-3, ge=1e-6, le=1)
+    ttis_per_interval: int = Field(default=20, ge=1, le=128)
     noise_density_dbm_hz: Decibels = -174.0
     noise_figure_db: Attenuation = 3.0  # inferred
     noise_dbm: Decibels | None = None  # over the whole band; replaces the two above
@@ -116,18 +116,18 @@ class OpenLoop(Settings):
 
     p0_dbm: Decibels = -81.0
     alpha: Share = 0.9
-    resource_blocks: int = Field(50, ge=1)
+    resource_blocks: int = Field(default=50, ge=1)
 
 
 class Traffic(Settings):
     """What the UAVs send, and what they are owed."""
 
-    qos: float = Field(0.8, ge=0, le=100)  # bit/s/Hz
-    full_buffer_intervals: int = Field(1, ge=1, le=100_000)
-    arrivals_per_cell_s: float = Field(2.5, ge=0)
-    upload_bits: float = Field(4e6, ge=1)
-    duration_s: float = Field(10.0, gt=0, le=3600)
-    warm_up_s: float = Field(1.6, ge=0)
+    qos: float = Field(default=0.8, ge=0, le=100)  # bit/s/Hz
+    full_buffer_intervals: int = Field(default=1, ge=1, le=100_000)
+    arrivals_per_cell_s: float = Field(default=2.5, ge=0)
+    upload_bits: float = Field(default=4e6, ge=1)
+    duration_s: float = Field(default=10.0, gt=0, le=3600)
+    warm_up_s: float = Field(default=1.6, ge=0)
 
     @model_validator(mode="after")
     def _warm_up_ends(self) -> Self:
@@ -147,7 +147,7 @@ class Scheduling(Settings):
     """
 
     association_margin_db: Attenuation | None = None
-    memory_intervals: float = Field(12.0, ge=1)
+    memory_intervals: float = Field(default=12.0, ge=1)
     initial_mean_se: Positive = 0.01
     credit: Literal["achieved", "achievable"] = "achieved"
 
@@ -156,17 +156,17 @@ class Flight(Settings):
     """How the UAVs move. Between waypoints, each leg runs `leg_m` in a random direction."""
 
     path: Literal["hover", "straight", "waypoints"] = "hover"
-    speed_m_s: float = Field(20.0, gt=0, le=200)
-    leg_m: float = Field(100.0, ge=10)
+    speed_m_s: float = Field(default=20.0, gt=0, le=200)
+    leg_m: float = Field(default=100.0, ge=10)
     hysteresis_db: Attenuation = 3.0
 
 
 class Knowledge(Settings):
     """How the observed gains differ from the true ones."""
 
-    error_db: float = Field(0.0, ge=0, le=30)
-    delay_intervals: int = Field(0, ge=0, le=10_000)
-    reported_cells: int | None = Field(None, ge=1)
+    error_db: float = Field(default=0.0, ge=0, le=30)
+    delay_intervals: int = Field(default=0, ge=0, le=10_000)
+    reported_cells: int | None = Field(default=None, ge=1)
 
 
 class Scenario(Settings):

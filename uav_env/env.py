@@ -57,7 +57,7 @@ class UAVUplinkEnv(gym.Env[Observation, Array]):
         self.render_mode = render_mode
         self.setup = Setup.from_options(**options)
         self.action_space = self.setup.actions.space()
-        self.observation_space = self.setup.observation_space()
+        self.observation_space: Any = self.setup.observation_space()
         self.simulation = Simulation(self.setup, networks=1)
         self.last_step: Step | None = None
         self._viewer: Viewer | None = None

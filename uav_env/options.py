@@ -40,7 +40,7 @@ class Options(Settings):
     objective: Objective = "max_sum_qos"
     sites: Any = None
     active_fraction: ShareRange | None = None
-    uavs_per_cell: int = Field(1, ge=1)
+    uavs_per_cell: int = Field(default=1, ge=1)
     gains: Any = None
     scenario: Any = "paper"
     path_loss: Any = None

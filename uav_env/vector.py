@@ -36,11 +36,11 @@ class UAVUplinkVectorEnv(VectorEnv):
             raise InputError("the native vector env does not draw: use vectorization_mode='sync'")
         if not isinstance(autoreset_mode, AutoresetMode):
             check_choice("autoreset_mode", autoreset_mode, [mode.value for mode in AutoresetMode])
-        self.autoreset_mode = AutoresetMode(autoreset_mode)
+        self.autoreset_mode: AutoresetMode = AutoresetMode(autoreset_mode)
         self.metadata = {"autoreset_mode": self.autoreset_mode}
         self.num_envs = num_envs
-        self.setup = Setup.from_options(**options)
-        self.simulation = Simulation(self.setup, num_envs)
+        self.setup: Setup = Setup.from_options(**options)
+        self.simulation: Simulation = Simulation(self.setup, num_envs)
         self.single_action_space = self.setup.actions.space()
         self.single_observation_space = self.setup.observation_space()
         self.action_space = batch_space(self.single_action_space, num_envs)

@@ -22,8 +22,13 @@ GAMMA = {
     "max_min": 0.8,
     "delay": 0.99,
 }
-PPO_SETTINGS = {"n_steps": ROLLOUT, "batch_size": 128, "n_epochs": 1, "gae_lambda": 0.5}
-SAC_SETTINGS = {
+PPO_SETTINGS: dict[str, Any] = {
+    "n_steps": ROLLOUT,
+    "batch_size": 128,
+    "n_epochs": 1,
+    "gae_lambda": 0.5,
+}
+SAC_SETTINGS: dict[str, Any] = {
     "buffer_size": 20_000,
     "learning_starts": 1000,
     "batch_size": 128,

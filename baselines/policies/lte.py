@@ -1,6 +1,5 @@
 """LTE's uplink power control (TS 36.213), and two policies with no control at all."""
 
-
 import numpy as np
 from pydantic import Field
 
@@ -37,12 +36,11 @@ class OpenLoopControl(Planner):
 
     def __init__(self, setup: Setup, options: OpenLoopOptions) -> None:
         super().__init__(setup, options)
+        p0, alpha = options.p0, options.alpha
         if options.tune:
             from baselines.policies.tuning import tune_open_loop
 
-            p0, alpha = tune_open_loop(setup, options.p0, options.alpha)
-        else:
-            p0, alpha = options.p0, options.alpha
+            p0, alpha = tune_open_loop(setup, p0, alpha)
         self.setting = with_values(setup.scenario.open_loop, p0, alpha)
 
     def plan_interval(self, observation: Observation) -> Plan:
@@ -106,7 +104,7 @@ class FullPower(Planner):
 
 
 class RandomOptions(Settings):
-    seed: int = Field(0, ge=0)
+    seed: int = Field(default=0, ge=0)
 
 
 class RandomPower(Planner):

@@ -18,7 +18,7 @@ from uav_env.arrays import Array, Observation
 from uav_env.options import Setup
 from uav_env.settings import Settings
 
-REMEMBERED_PLANS = 2048
+REMEMBERED_ROWS = 32_768
 
 
 @dataclass(frozen=True)
@@ -44,20 +44,22 @@ class ClusterOptions(Settings):
 
 class SolverOptions(ClusterOptions):
     solver: SolverName = "gp"
-    effort: float = Field(1.0, gt=0, le=1000)
-    eta: float = Field(KEPT_RATE_SHARE, gt=0, le=1)
-    max_iterations: int | None = Field(None, ge=1, le=10**7)
-    seed: int = Field(0, ge=0)
+    effort: float = Field(default=1.0, gt=0, le=1000)
+    eta: float = Field(default=KEPT_RATE_SHARE, gt=0, le=1)
+    max_iterations: int | None = Field(default=None, ge=1, le=10**7)
+    seed: int = Field(default=0, ge=0)
 
 
 class QosOptions(SolverOptions):
-    qos: float | None = Field(None, ge=0)  # the scenario's by default
+    qos: float | None = Field(default=None, ge=0)  # the scenario's by default
 
 
 class FairOptions(SolverOptions):
     solver: SolverName = "fast"
-    alpha: float | None = Field(None, gt=0, le=10)  # by default 1, and 0.6 in bursty traffic
-    queue_weight: float | None = Field(None, ge=0, le=4)  # the exponent of the queue length
+    alpha: float | None = Field(
+        default=None, gt=0, le=10
+    )  # by default 1, and 0.6 in bursty traffic
+    queue_weight: float | None = Field(default=None, ge=0, le=4)  # the exponent of the queue length
 
 
 def cluster_of_row(setup: Setup, cluster: str | int) -> Array:
@@ -143,7 +145,7 @@ class Optimizer(Planner):
             )
             # Only clusters and long episodes repeat; a whole network of one interval never does.
             if self.setup.intervals > 1:
-                if len(self._solved) * len(rows) > 16 * REMEMBERED_PLANS:
+                if len(self._solved) * len(rows) > REMEMBERED_ROWS:
                     self._solved.clear()
                 self._solved[key] = result
         return result

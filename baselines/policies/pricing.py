@@ -5,7 +5,6 @@ Every UAV then takes one step on its own utility less the prices of the interfer
 needs its own gains and the prices of the cells that it reaches, and nothing about other UAVs.
 """
 
-
 import numpy as np
 from pydantic import Field
 
@@ -19,9 +18,9 @@ STEP, MOMENTUM = 0.3, 0.5
 
 
 class PricingOptions(Settings):
-    rounds: int = Field(20, ge=1, le=100_000)
-    neighbours: int = Field(12, ge=0)  # the cells whose prices each UAV hears
-    seed: int = Field(0, ge=0)
+    rounds: int = Field(default=20, ge=1, le=100_000)
+    neighbours: int = Field(default=12, ge=0)  # the cells whose prices each UAV hears
+    seed: int = Field(default=0, ge=0)
 
 
 def announced_prices(signal: Array, heard: Array) -> tuple[Array, Array]:

@@ -45,7 +45,7 @@ def parse_spec(spec: str) -> tuple[type[Policy], Settings]:
 
 
 def make_policy(spec: str, env: Any) -> Policy:
-    """Return a baseline for an env, a vector env of Gymnasium or Stable-Baselines3, or a `Setup`."""
+    """Return a baseline for an env, a vector env (Stable-Baselines3's too), or a `Setup`."""
     policy, options = parse_spec(spec)
     setup = setup_of(env)
     try:

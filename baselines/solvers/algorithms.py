@@ -36,7 +36,8 @@ class SuccessivePrograms:
         # A power of exactly zero has no logarithm, and could never come back.
         lifted = np.maximum(start, np.exp(least_log_power(problem)) * problem.allowed)
         program = condense(problem, lifted)
-        power, value, history = start, problem.value(problem.rates(start)), []
+        power, value = start, problem.value(problem.rates(start))
+        history: list[float] = []
         for _ in range(self.max_programs):
             solution = solver(program)
             if solution is None or not np.isfinite(solution).all():

@@ -57,7 +57,7 @@ def _inverse_root(pivot: float, least: float) -> float:
 
 @kernel
 def forward(m: Array, pivots: Array, vectors: Array) -> None:
-    """For each factored m[b] = [U | W], turn vectors[b] = [r | v] into [u | v - Wᵀ u], u = U⁻ᵀ r."""
+    """For each m[b] = [U | W], turn vectors[b] = [r | v] into [u | v - Wᵀ u], with u = U⁻ᵀ r."""
     count, size, width = m.shape
     for row in range(size):
         for b in range(count):  # independent blocks hide each other's latency
@@ -71,7 +71,7 @@ def forward(m: Array, pivots: Array, vectors: Array) -> None:
 
 @kernel
 def backward(m: Array, pivots: Array, vectors: Array) -> None:
-    """For each factored m[b] = [U | W], turn vectors[b] = [u | v] into [U⁻¹ (u - W v) | v]."""
+    """For each m[b] = [U | W], turn vectors[b] = [u | v] into [U⁻¹ (u - W v) | v]."""
     count, size, width = m.shape
     for row in range(size - 1, -1, -1):
         first = row - row % DOUBLES

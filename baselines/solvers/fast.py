@@ -81,7 +81,7 @@ class FastSolver:
         return finished._replace(history=values + finished.history)
 
     def _best_single_slot(self, problem: Problem, start: Array) -> Array:
-        """With no floors, the best slot is best repeated. Try many starts, side by side as slots."""
+        """With no floors, the best slot is repeated. Try many starts, side by side as slots."""
         shape = (self._scaled(STARTS), problem.links)
         serving = np.broadcast_to(problem.serving[0], shape).copy()
         many = replace(problem, serving=serving, allowed=np.ones(shape, bool), domain="time")

@@ -43,7 +43,16 @@ def test_the_page_opens_alone_in_a_browser(out, tmp_path):
         pytest.skip("no Chromium on the PATH")
     alone = tmp_path / "alone.html"
     alone.write_text((out / "report.html").read_text() + PROBE)
-    flags = ["--headless", "--disable-gpu", "--disable-quic", "--no-first-run", "--disable-background-networking", "--disable-component-update", "--disable-sync", "--dump-dom"]
+    flags = [
+        "--headless",
+        "--disable-gpu",
+        "--disable-quic",
+        "--no-first-run",
+        "--disable-background-networking",
+        "--disable-component-update",
+        "--disable-sync",
+        "--dump-dom",
+    ]
     flags += [f"--user-data-dir={tmp_path / 'profile'}"] + ["--no-sandbox"] * (os.geteuid() == 0)
     dom = subprocess.run(
         [browser, *flags, alone.as_uri()], capture_output=True, text=True, timeout=120

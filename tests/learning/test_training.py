@@ -14,7 +14,8 @@ from baselines.rollout import play_episode
 from uav_env import InputError, UAVUplinkEnv
 
 pytestmark = pytest.mark.slow
-BURSTY = "--traffic bursty --set traffic.duration_s=0.1 traffic.warm_up_s=0 traffic.arrivals_per_cell_s=40"
+BURSTY = "--traffic bursty --set traffic.duration_s=0.1 traffic.warm_up_s=0"
+BURSTY += " traffic.arrivals_per_cell_s=40"
 
 
 @pytest.fixture
@@ -118,10 +119,8 @@ import numpy, agents, uav_env
 env = uav_env.UAVUplinkEnv()
 numpy.save("action", agents.load_agent("pretrained:ppo", env).predict(env.reset(seed=0)[0])[0])"""
     assert start("-c", script).wait() == 0
-    assert set(path.suffix for path in (runs.PRETRAINED / "ppo").iterdir()) == {
-        ".json",
-        ".safetensors",
-    }
+    suffixes = {path.suffix for path in (runs.PRETRAINED / "ppo").iterdir()}
+    assert suffixes == {".json", ".safetensors"}
     env = UAVUplinkEnv()
     action, _ = agents.load_agent("pretrained:ppo", env).predict(env.reset(seed=0)[0])
     np.testing.assert_array_equal(action, np.load(tmp_path / "action.npy"))

@@ -2,6 +2,7 @@
 
 from collections.abc import Callable
 from importlib import metadata
+from typing import Any
 
 from uav_bench import terminal
 from uav_bench.folders import claim, locked
@@ -41,7 +42,7 @@ STUDIES: dict[str, Study] = {
 
 
 def chosen(experiment: str | None, study: str | None) -> dict[str, Study]:
-    picked = {}
+    picked: dict[str, Study] = {}
     if experiment is not None:
         check_choice("experiment", experiment, [*PAPER, "all"])
         picked |= PAPER if experiment == "all" else {experiment: PAPER[experiment]}
@@ -67,7 +68,7 @@ def run(studies: dict[str, Study], lab: Lab) -> None:
             _publish(study(lab), lab, name, identity)
 
 
-def _publish(findings: Findings, lab: Lab, name: str, identity: dict[str, object]) -> None:
+def _publish(findings: Findings, lab: Lab, name: str, identity: dict[str, Any]) -> None:
     report, folder = findings.report, lab.folder / name
     if findings.claims:
         rows = [[c.claim, "held" if c.held else "not held", c.evidence] for c in findings.claims]

@@ -50,7 +50,8 @@ def _table(traffic: str, results: Results) -> Table:
         else:
             row += [number(entry["min_se"]), number(entry["qos_met"], ".1%")]
         rows.append([*row, number(entry["decision_ms"], ".1f")])
-    title = f"{traffic}, {results.evaluation.episodes} episodes: gains over OLPC in percent [95% interval]"
+    episodes = results.evaluation.episodes
+    title = f"{traffic}, {episodes} episodes: gains over OLPC in percent [95% interval]"
     header = ["policy", "geo. mean SE", "geo. mean", "p10", "p50", "mean", *last, "ms"]
     return Table(title, header, rows)
 

@@ -59,7 +59,8 @@ def antennas(lab: Lab) -> Findings:
         Claim(
             "The search lands at P0 = -81 dBm, α = 0.9 (within 2 dB and 0.05)",
             abs(p0 + 81) <= 2 and abs(alpha - 0.9) < 0.051,
-            f"P0 = {p0:g} dBm, α = {alpha:g}; geometric-mean SE {ours / theirs - 1:+.1%} over the paper's pair",
+            f"P0 = {p0:g} dBm, α = {alpha:g}; "
+            f"geometric-mean SE {ours / theirs - 1:+.1%} over the paper's pair",
         ),
     ]
     values = {"sinr_db": levels, "tuned_p0_dbm": p0, "tuned_alpha": alpha}
@@ -105,7 +106,7 @@ def channel(lab: Lab) -> Findings:
     claims = [
         Claim(
             "The gain is nearly flat over the band (99% of links within 1 dB)",
-            ripple[1] < 1,
+            bool(ripple[1] < 1),
             f"ripple {ripple[0]:.2f} dB at the median, {ripple[1]:.2f} dB at p99",
         ),
         Claim(

@@ -38,7 +38,8 @@ def robustness(lab: Lab) -> Findings:
         ]
         values[name] = {spec: [run.policies[spec]["min_se"] for run in runs] for spec in specs}
         for index, spec in enumerate(specs):
-            look = figures.style(index) | {"label": spec, "marker": "^" if ":" in spec else "."}
+            look = figures.style(index)
+            look |= {"label": spec, "marker": "^" if ":" in spec else "."}
             axes[column].plot(levels, values[name][spec], **look)
             axes[3 + column].plot(
                 levels, [run.policies[spec]["se"]["geometric_mean"] for run in runs], **look

@@ -36,7 +36,8 @@ SCHEDULER: list[tuple[str, str, Any]] = [
 
 def sensitivity(lab: Lab) -> Findings:
     drops, episodes = lab.count(150, 10), lab.count(3, 1)
-    variants = {"default": {}} | {f"{a}.{b} = {v}": {a: {b: v}} for a, b, v in PHYSICAL + SCHEDULER}
+    variants: dict[str, Any] = {"default": {}}
+    variants |= {f"{a}.{b} = {v}": {a: {b: v}} for a, b, v in PHYSICAL + SCHEDULER}
     rows = []
     for name, scenario in variants.items():
         full = lab.evaluate(name, [BEST, "maxmin"], drops, scenario=scenario).policies
