@@ -9,8 +9,8 @@ import numpy as np
 from uav_bench import datasets, video
 from uav_bench.evaluation import Evaluation
 from uav_env.env import UAVUplinkEnv
-from uav_env.errors import InputError, check_choice
-from uav_env.files import EXPORT_SUFFIXES, limits, save_gains
+from uav_env.errors import InputError
+from uav_env.files import check_export, save_gains
 
 
 def prepare(
@@ -19,9 +19,8 @@ def prepare(
     """Check each request now. Return the jobs that fulfil them and say what they did."""
     jobs: list[Callable[[], str]] = []
     if gains is not None:
-        check_choice("type of gain file", gains.suffix.lower(), EXPORT_SUFFIXES)
         rows, segments = evaluation.setup.rows, evaluation.setup.actions.segments
-        limits.check_values((evaluation.episodes, rows, rows, segments), "the array of gains")
+        check_export(gains, (evaluation.episodes, rows, rows, segments))
         jobs.append(partial(_export_gains, evaluation, gains))
     if dataset is not None:
         if len(evaluation.policies) != 1:

@@ -59,7 +59,8 @@ class SharedPolicy(BasePolicy):
     def forward(self, observation: dict[str, Tensor]) -> tuple[Tensor, Tensor, Tensor]:
         noise, live, value = self._think(observation)
         action = noise.sample()
-        return action, value, (noise.log_prob(action) * live).sum(dim=1)
+        log_prob = (noise.log_prob(action) * live).sum(dim=1)
+        return action.view(-1, *self.action_space.shape or ()), value, log_prob
 
     def evaluate_actions(
         self, observation: dict[str, Tensor], action: Tensor

@@ -136,12 +136,13 @@ def test_list_names_every_policy(command):
         ("--reproduce bursty --sites 3", "choose their own"),
         ("--video film.avi", ".gif, .mp4"),
         ("--record mine", "name, then version"),
-        ("--export-gains g.txt", ".npy"),
+        ("--export-gains g.bin", ".npy"),
+        ("--export-gains g.csv", "4,000,000 cells"),
     ],
 )
-def test_bad_flags_get_a_message(command, arguments, words):
+def test_bad_flags_get_a_message_before_any_episode(command, tmp_path, arguments, words):
     code, printed = command("evaluate", *arguments.split())
-    assert code == 2 and words in printed
+    assert code == 2 and words in printed and not list(tmp_path.rglob("*.npz"))
 
 
 def test_a_users_own_policies_run(evaluate, tmp_path):

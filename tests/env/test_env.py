@@ -362,3 +362,14 @@ def test_a_bad_scenario_file_is_named(tmp_path, text, words):
     (tmp_path / "mine.toml").write_text(text)
     with pytest.raises(InputError, match=f"mine.toml.*{words}"):
         uav_env.load_scenario(tmp_path / "mine.toml")
+
+
+@pytest.mark.parametrize(
+    ("traffic", "steps", "total"), [("full_buffer", 20, 14.74877), ("bursty", 400, 489.9837)]
+)
+def test_v0_keeps_its_dynamics(traffic, steps, total):
+    """Users' published numbers rest on these. A change that moves them needs a new env id."""
+    env = gym.make("UAVUplink-v0", traffic=traffic)
+    env.reset(seed=0)
+    rewards = [env.step(np.zeros((48, 20)))[1] for _ in range(steps)]
+    assert sum(rewards) == pytest.approx(total, rel=1e-3)

@@ -7,9 +7,9 @@ from hypothesis import strategies as st
 from hypothesis.extra.numpy import arrays
 
 from uav_env.errors import InputError
-from uav_env.files import EXPORT_SUFFIXES, limits, load_gains, save_gains, stored
+from uav_env.files import export, limits, load_gains, save_gains, stored
 
-FORMATS = [(suffix, False) for suffix in EXPORT_SUFFIXES] + [(".mat", True)]
+FORMATS = [(suffix, False) for suffix in export._WRITERS] + [(".mat", True)]
 SHAPES = [(1, 1, 1), (4, 4, 4), (1, 3, 3), (2, 2, 2, 2), (3, 2, 2, 1), (1, 1, 1, 3)]
 
 

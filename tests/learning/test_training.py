@@ -35,7 +35,7 @@ def train(command, tmp_path, monkeypatch):
     [
         "--steps 25000",
         "--algo sac --steps 6000",
-        "--algo imitate --steps 6000",
+        "--algo imitate --steps 20000",
         "--algo unrolled --rounds 3 --steps 800",
     ],
 )
@@ -108,8 +108,8 @@ train()"""
     )
     after = train(f"{flags} --resume")
     assert after["curve"][:2] == before["curve"] and after["steps"] > before["steps"] > 0
-    updates = runs.load_tensors(tmp_path / "run" / runs.CHECKPOINT)[0]["optimizer0/0/step"]
-    assert updates / after["steps"] == tensors["optimizer0/0/step"] / before["steps"]
+    updates = runs.load_tensors(tmp_path / "run" / runs.CHECKPOINT)[0]["optimizer0/1/step"]
+    assert updates / after["steps"] == tensors["optimizer0/1/step"] / before["steps"]
 
 
 def test_a_fresh_process_without_torch_gives_the_same_actions(start, tmp_path):

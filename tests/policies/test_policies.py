@@ -79,12 +79,20 @@ def test_uavs_of_one_cell_never_overlap(spec):
     assert np.max(sharing) == 1
 
 
-def test_two_uavs_alone_in_a_cell_each_get_half_the_band_at_twice_the_density():
+@pytest.mark.parametrize(
+    ("spec", "slots", "sinr"),
+    [
+        ("td_maxmin", 10, 10),
+        ("fd_maxmin", 10, 20),
+        ("full_power", 10, 20),
+        ("fd_sc_maxmin", 9, 200 / 9),
+    ],
+)
+def test_two_equal_uavs_alone_in_a_cell_share_it_equally(spec, slots, sinr):
+    """Power is denser on a part of the band. Algorithm 3 keeps nine tenths of each half."""
     options = {"gains": [[1.0]], "uavs_per_cell": 2, "scenario": {"radio": {"noise_dbm": 13}}}
-    for spec in ("fd_maxmin", "fd_sc_maxmin:solver=fast", "full_power"):
-        assert play_episode(*build(spec, options), 0).se == pytest.approx(
-            [np.log2(21)] * 2, rel=1e-3
-        )
+    se = play_episode(*build(spec, options), 0).se
+    assert se == pytest.approx([2 * slots / 20 * np.log2(1 + sinr)] * 2, rel=1e-3)
 
 
 def test_open_loop_power_follows_the_standard():

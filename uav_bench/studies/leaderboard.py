@@ -18,7 +18,7 @@ def leaderboard(lab: Lab) -> Findings:
     specs = [*baselines.POLICIES, *FAST, *(f"pretrained:{name}" for name in pretrained_names())]
     runs = {
         "full_buffer": lab.full_buffer(specs),
-        "bursty": lab.bursty(specs, versus="td_maxsum_qos"),
+        "bursty": lab.bursty(specs, versus="td_maxsum_qos", full=4),
     }
     figure, axes = figures.panels(2, height=5)
     figure.set_figwidth(11)

@@ -98,7 +98,7 @@ def channel(lab: Lab) -> Findings:
     blocks_db = to_db(line.gains(np.ones((1, draws), np.float32), line.draw(1, draws, rng))[0])
     ripple = np.percentile(np.ptp(blocks_db, axis=0), [50, 99])
     spread_ns = 1e9 * np.sqrt(power @ delay_s**2 - (power @ delay_s) ** 2)
-    correlation = abs(power @ np.exp(-2j * np.pi * 1e8 * delay_s))
+    correlation = float(abs(power @ np.exp(-2j * np.pi * 1e8 * delay_s)))
     rows = [
         ["RMS delay spread", f"{spread_ns:.1f} ns"],
         ["Ripple over the band, median", f"{ripple[0]:.2f} dB"],
@@ -106,7 +106,7 @@ def channel(lab: Lab) -> Findings:
     claims = [
         Claim(
             "The gain is nearly flat over the band (99% of links within 1 dB)",
-            bool(ripple[1] < 1),
+            ripple[1] < 1,
             f"ripple {ripple[0]:.2f} dB at the median, {ripple[1]:.2f} dB at p99",
         ),
         Claim(

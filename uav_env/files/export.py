@@ -12,7 +12,7 @@ from uav_env.files.gains import as_drops
 from uav_env.files.hdf5_files import write_hdf5, write_matlab_v73
 from uav_env.files.matlab_files import write_mat
 from uav_env.files.numpy_files import write_npy, write_npz
-from uav_env.files.table_files import write_text, write_workbook
+from uav_env.files.table_files import check_table_fits, write_text, write_workbook
 
 _WRITERS = {
     ".npy": write_npy,
@@ -25,7 +25,14 @@ _WRITERS = {
     ".txt": write_text,
     ".xlsx": write_workbook,
 }
-EXPORT_SUFFIXES = tuple(_WRITERS)
+
+
+def check_export(path: Path, shape: tuple[int, ...]) -> None:
+    """Refuse a file name, or gains of a shape, that `save_gains` could not write."""
+    check_choice("type of gain file", path.suffix.lower(), _WRITERS)
+    limits.check_values(shape, "the array of gains")
+    if _WRITERS[path.suffix.lower()] in (write_text, write_workbook):
+        check_table_fits(shape)
 
 
 def save_gains(path: str | os.PathLike[str], gains: ArrayLike, *, matlab_v73: bool = False) -> None:
@@ -35,11 +42,10 @@ def save_gains(path: str | os.PathLike[str], gains: ArrayLike, *, matlab_v73: bo
     """
     file = Path(path).expanduser()
     suffix = file.suffix.lower()
-    check_choice("type of gain file", suffix, _WRITERS)
     if matlab_v73 and suffix != ".mat":
         raise InputError(f"{file}: matlab_v73 needs a name that ends in .mat")
     drops = as_drops(gains)
-    limits.check_values(drops.shape, "the array of gains")
+    check_export(file, drops.shape)
     write = write_matlab_v73 if matlab_v73 else _WRITERS[suffix]
     try:
         with atomic_write(file) as temporary:

@@ -3,6 +3,7 @@
 import csv
 import dataclasses
 import itertools
+import math
 import re
 from collections.abc import Iterator
 from pathlib import Path
@@ -33,6 +34,12 @@ def read_gain_table(path: Path, variable: str | None) -> Stored:
     advice = "choose one with --gains-variable (variable= in Python)"
     stored, notes = read_only_match(tables, _holds_numbers, _read, advice)
     return dataclasses.replace(stored, notes=(*notes, *stored.notes))
+
+
+def check_table_fits(shape: tuple[int, ...]) -> None:
+    """Refuse gains that, as a table, would be too large to read back."""
+    lines = math.prod(shape) // shape[2] + 2
+    limits.check_table(lines, lines * (shape[2] + len(shape) - 1))
 
 
 def write_text(path: Path, gains: np.ndarray) -> None:
@@ -66,8 +73,6 @@ def _export_rows(gains: np.ndarray) -> Iterator[list[object]]:
     index = ["drop", "segment", "tx"] if gains.ndim == 4 else ["drop", "tx"]
     lines = np.moveaxis(gains, 3, 1) if gains.ndim == 4 else gains
     header: list[object] = [*index, *(f"rx_{rx}" for rx in range(gains.shape[2]))]
-    count = gains.size // gains.shape[2] + 2
-    limits.check_table(count, count * len(header))
     title: list[object] = [f"# {stamp(gains.ndim)}"]
     body = ([*at, *lines[at].tolist()] for at in np.ndindex(lines.shape[:-1]))
     return itertools.chain([title, header], body)
