@@ -78,7 +78,9 @@ def test_each_study_writes_its_findings(command, monkeypatch, tmp_path, name):
     brief = {"duration_s": 0.06, "warm_up_s": 0, "upload_bits": 2e4, "arrivals_per_cell_s": 50}
 
     def small(*arguments, scenario=None, **env):
-        return real(*arguments, scenario=(scenario or {}) | {"traffic": brief}, sites=1, **env)
+        return real(
+            *arguments, scenario=(scenario or {}) | {"traffic": brief}, **env | {"sites": 1}
+        )
 
     monkeypatch.setattr(Lab, "evaluate", small)
     flag = "--reproduce" if name in PAPER else "--study"

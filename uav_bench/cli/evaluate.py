@@ -45,7 +45,7 @@ class Flags:
     """An experiment of the paper: antennas, channel, example, full_buffer, two_uavs, bursty,
     clustered; or all."""
     study: str | None = None
-    """A study beyond the paper: leaderboard, robustness or sensitivity."""
+    """A study beyond the paper: leaderboard, robustness, sensitivity or transfer."""
     quick: bool = False
     """Make --reproduce or --study a rough pass."""
     record: str | None = None

@@ -95,7 +95,7 @@ def number(value: float | None, style: str = ".2f") -> str:
     return "–" if value is None or not math.isfinite(value) else format(value, style)
 
 
-def with_interval(value: float, interval: Sequence[float]) -> str:
+def with_interval(value: float, interval: Sequence[float], decimals: int = 0) -> str:
     """Return a gain in percent, as in "+138 [131, 146]"."""
-    low, high = (number(bound, "z.0f") for bound in interval)
-    return number(value, "+z.0f") + ("" if "–" in (low, high) else f" [{low}, {high}]")
+    low, high = (number(bound, f"z.{decimals}f") for bound in interval)
+    return number(value, f"+z.{decimals}f") + ("" if "–" in (low, high) else f" [{low}, {high}]")

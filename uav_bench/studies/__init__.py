@@ -15,6 +15,7 @@ from uav_bench.studies import (
     radio,
     robustness,
     sensitivity,
+    transfer,
 )
 from uav_bench.studies.lab import Findings, Lab
 from uav_env.errors import check_choice
@@ -38,6 +39,7 @@ STUDIES: dict[str, Study] = {
     "leaderboard": leaderboard.leaderboard,
     "robustness": robustness.robustness,
     "sensitivity": sensitivity.sensitivity,
+    "transfer": transfer.transfer,
 }
 
 
