@@ -44,11 +44,11 @@ def full_buffer() -> Iterator[Figure]:
 
 def bursty() -> Iterator[Figure]:
     results, peak_mb = _evaluate(
-        "--traffic bursty --policy td_fair --versus td_maxsum_qos --episodes 4"
+        "--traffic bursty --policy td_fair --versus td_maxsum_qos --episodes 6"
     )
     yield Figure("peak memory of a bursty evaluation", peak_mb, " MB", at_most=500)
     for key, target in (("p10", 110), ("p50", 98)):
         share = 100 + results["td_fair"]["gain_vs_reference"][key]
         yield Figure(
-            f"bursty td_fair's {key}, of td_maxsum_qos's", share, "%", target, detail="4 episodes"
+            f"bursty td_fair's {key}, of td_maxsum_qos's", share, "%", target, detail="6 episodes"
         )

@@ -13,7 +13,7 @@ from uav_bench.evaluation import BASELINE, Evaluation
 from uav_bench.report import figures
 from uav_bench.report.page import Report
 from uav_bench.report.tables import Table, number, with_interval, write_csv
-from uav_bench.statistics import samples_of, summary
+from uav_bench.statistics import ENOUGH_EPISODES, samples_of, summary
 from uav_env.arrays import Array
 from uav_env.files.records import versions, write_record
 
@@ -89,6 +89,8 @@ class Results:
 
     def notes(self) -> list[str]:
         notes = list(self.evaluation.notes)
+        if 1 < self.evaluation.episodes < ENOUGH_EPISODES:
+            notes.append(f"Below {ENOUGH_EPISODES} episodes, the intervals cover less than 95%.")
         for spec, entry in self.policies.items():
             if failures := entry["solver_failures"]:
                 notes.append(

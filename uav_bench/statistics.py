@@ -13,6 +13,7 @@ from uav_env.arrays import Array
 from uav_env.options import Setup
 
 RESAMPLES = 1000
+ENOUGH_EPISODES = 6  # on fewer, even the range of the resamples covers less than 95%
 GROWING = 0.05
 """Queues keep growing if the backlog rises at more than this share of the arrival rate."""
 

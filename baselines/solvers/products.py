@@ -10,14 +10,14 @@ from numba import types
 from numba.core import cgutils
 from numba.extending import intrinsic
 
-from baselines.solvers.lanes import VECTOR_BYTES, Lanes, address, kernel, load, store
+from baselines.solvers.lanes import VECTOR_BYTES, Lanes, address, kernel
 from uav_env.arrays import Array
 
 TILE_ROWS = 4
 
 
-def _tile(vectors: int) -> Any:
-    """Return `add_product` for TILE_ROWS rows and this many vectors of columns."""
+def _tile(vectors: int, height: int = TILE_ROWS) -> Any:
+    """Return `add_product` for this many rows, and this many vectors of columns."""
 
     def generate(context: Any, builder: Any, signature: Any, values: Any) -> None:
         c, a, b = (
@@ -26,7 +26,7 @@ def _tile(vectors: int) -> Any:
         )
         row, column, depth, sign = values[3:]
         lanes = Lanes(signature.args[0].dtype)
-        rows = [builder.add(row, row.type(r)) for r in range(TILE_ROWS)]
+        rows = [builder.add(row, row.type(r)) for r in range(height)]
         columns = [builder.add(column, column.type(v * lanes.count)) for v in range(vectors)]
         sums = [
             [cgutils.alloca_once(builder, lanes.llvm, zfill=True) for _ in columns] for _ in rows
@@ -57,6 +57,7 @@ def _tile(vectors: int) -> Any:
 
 
 _tile_1, _tile_2, _tile_3 = _tile(1), _tile(2), _tile(3)
+_line_1, _line_3, _line_6 = _tile(1, height=1), _tile(3, height=1), _tile(6, height=1)
 
 
 @kernel
@@ -88,10 +89,12 @@ def add_slot_products(out: Array, x: Array, matrices: Array) -> None:
     for slot in range(0, tiled, TILE_ROWS):
         add_product(out, x.T, matrices[0], slot, 0, size, size, 1.0)
     for slot in range(tiled, slots):
-        matrix = matrices[slot % len(matrices)]
-        for k in range(0, size, 4):
-            a, b, c, d = x[slot, k], x[slot, k + 1], x[slot, k + 2], x[slot, k + 3]
-            for j in range(0, size, lanes):
-                first = a * load(matrix, k, j) + b * load(matrix, k + 1, j)
-                second = c * load(matrix, k + 2, j) + d * load(matrix, k + 3, j)
-                store(out, slot, j, load(out, slot, j) + (first + second))
+        matrix, column = matrices[slot % len(matrices)], 0
+        while size - column >= 6 * lanes:
+            _line_6(out, x.T, matrix, slot, column, size, 1.0)
+            column += 6 * lanes
+        if size - column >= 3 * lanes:
+            _line_3(out, x.T, matrix, slot, column, size, 1.0)
+            column += 3 * lanes
+        for rest in range(column, size, lanes):
+            _line_1(out, x.T, matrix, slot, rest, size, 1.0)

@@ -42,6 +42,7 @@ def test_bursty_results_count_unfinished_uploads(evaluate):
     starved, plain = results["policies"]["olpc:p0=-200"], results["policies"]["full_power"]
     assert starved["unfinished"] == 1 and starved["se_finished"]["p50"] is None
     assert starved["queues_growing"] and "queues keep growing" in results["printed"]
+    assert "cover less than 95%" in results["printed"]
     assert 0 < plain["unfinished"] < 1 and plain["se"]["p10"] < plain["se_finished"]["p10"]
 
 

@@ -49,11 +49,9 @@ class Lab:
     def full_buffer(self, policies: list[str], versus: str | None = None) -> Results:
         return self.evaluate("full buffer", policies, self.count(300, 20), versus)
 
-    def bursty(
-        self, policies: list[str], versus: str | None = None, full: int = 6, **env: Any
-    ) -> Results:
+    def bursty(self, policies: list[str], versus: str | None = None, **env: Any) -> Results:
         scenario = {"traffic": {"duration_s": 2.0, "warm_up_s": 0.6}} if self.quick else {}
-        episodes = self.count(full, 2)
+        episodes = self.count(6, 2)
         return self.evaluate(
             "bursty", policies, episodes, versus, traffic="bursty", scenario=scenario, **env
         )

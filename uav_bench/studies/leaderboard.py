@@ -11,6 +11,8 @@ from uav_bench.results import Results
 from uav_bench.studies.lab import Findings, Lab
 
 FAST = [f"{name}:solver=fast" for name in ("maxsum", "td_maxmin", "td_maxsum_qos", "fd_sc_maxmin")]
+# The paper leaves these two out of bursty traffic. On `gp` they would double this study's time.
+IN_BURSTY = {name: f"{name}:solver=fast" for name in ("fd_maxmin", "fd_maxsum_qos")}
 _MARKERS = {"paper's optimizers": "s", "other baselines": "o", "learned agents": "^"}
 
 
@@ -18,7 +20,7 @@ def leaderboard(lab: Lab) -> Findings:
     specs = [*baselines.POLICIES, *FAST, *(f"pretrained:{name}" for name in pretrained_names())]
     runs = {
         "full_buffer": lab.full_buffer(specs),
-        "bursty": lab.bursty(specs, versus="td_maxsum_qos", full=4),
+        "bursty": lab.bursty([IN_BURSTY.get(spec, spec) for spec in specs], "td_maxsum_qos"),
     }
     figure, axes = figures.panels(2, height=5)
     figure.set_figwidth(11)

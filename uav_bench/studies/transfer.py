@@ -8,7 +8,6 @@ from uav_bench.results import Results
 from uav_bench.studies.lab import Findings, Lab
 
 DROPS = {4: 300, 16: 300, 64: 20}  # by the number of sites
-BURSTY_EPISODES = {4: 8, 16: 4, 64: 3}
 
 
 class Match(NamedTuple):
@@ -41,7 +40,7 @@ def transfer(lab: Lab) -> Findings:
 def _played(lab: Lab, match: Match, sites: int) -> Results:
     size = {} if sites == 16 else {"sites": sites}  # the default shares the leaderboard's episodes
     if match.bursty:
-        return lab.bursty([match.agent], match.expert, BURSTY_EPISODES[sites], **size)
+        return lab.bursty([match.agent], match.expert, **size)
     episodes = lab.count(DROPS[sites], 2)
     return lab.evaluate(f"{3 * sites} cells", [match.agent], episodes, match.expert, **size)
 
