@@ -67,7 +67,7 @@ class UAVUplinkEnv(gym.Env[Observation, Array]):
     ) -> tuple[Observation, dict[str, Any]]:
         """Draw a new network. With a user's `gains`, `options={"drop": k}` picks drop k."""
         super().reset(seed=seed)
-        self.simulation.reset(0, self.np_random, chosen_drop(options))
+        self.simulation.reset({0: self.np_random}, chosen_drop(options))
         self.last_step = None
         if self.render_mode == "human":
             self.render()

@@ -3,6 +3,7 @@
 from dataclasses import dataclass
 
 import numpy as np
+from numba import njit
 
 from uav_env.arrays import Array
 from uav_env.errors import InputError
@@ -53,19 +54,16 @@ class Episode:
         Sets `present` and their `cell`, and the `granted` UAVs and their `rows`.
         """
         setup, ledger, per_cell = self._setup, self.ledger, self._setup.options.uavs_per_cell
-        self.present = present = np.flatnonzero(
-            (ledger[ARRIVAL_S] <= time_s) & (ledger[BITS_LEFT] > 0)
-        )
+        self.present = present = _present(ledger, time_s)
         self.cell, gain = self.channel.associate(present, time_s)
         scale = setup.scenario.p_max_mw / setup.scenario.radio.noise_mw
-        achievable = np.log2(1 + scale / interference[self.cell * per_cell] * gain)
-        waiting_s = time_s - ledger[ARRIVAL_S, present]
-        queue = Queue(achievable, ledger[MEAN_SE, present], ledger[BITS_LEFT, present], waiting_s)
+        sinr = scale / interference[self.cell * per_cell] * gain
+        queue = Queue(*_queue_fields(ledger, present, sinr, time_s))
         priority = np.asarray(setup.scheduler.priority(queue), np.float64)
         if priority.shape != present.shape:
             raise InputError(f"the scheduler gave shape {priority.shape} for {len(present)} UAVs")
         self.rows, chosen = grant_rows(self.cell, priority, setup.cells, per_cell)
-        self.granted, self._achievable_se = present[chosen], achievable[chosen]
+        self.granted, self._achievable_se = present[chosen], queue.achievable_se[chosen]
         self.backlog.append(len(present))
 
     def settle(self, achieved_se: Array) -> None:
@@ -118,3 +116,14 @@ class Episode:
         kept = np.array([gains[row].any() for row in zip(drop, home, strict=True)], bool)
         channel = GivenChannel(gains, home[kept], drop[kept], setup.actions.segments)
         return channel, home[kept], arrival_s[kept]
+
+
+@njit(cache=True)
+def _present(ledger: Array, time_s: float) -> Array:
+    return np.flatnonzero((ledger[ARRIVAL_S] <= time_s) & (ledger[BITS_LEFT] > 0))
+
+
+@njit(cache=True)
+def _queue_fields(ledger: Array, uavs: Array, sinr: Array, time_s: float) -> tuple[Array, ...]:
+    waiting_s = time_s - ledger[ARRIVAL_S][uavs]
+    return np.log2(1 + sinr), ledger[MEAN_SE][uavs], ledger[BITS_LEFT][uavs], waiting_s

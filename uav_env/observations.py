@@ -6,7 +6,7 @@ import numpy as np
 from gymnasium import spaces
 from numba import njit
 
-from uav_env.arrays import Array, Observation
+from uav_env.arrays import NEPERS_PER_DB, Array, Observation
 from uav_env.config import Knowledge
 
 GAIN_FLOOR, GAIN_CEILING = -1.5, 2.0
@@ -75,7 +75,7 @@ def _hundreds_of_db(ratio: float) -> float:
 
 def encode_gain(snr: Array) -> Array:
     """Return the observation of linear SNRs at full power."""
-    level = np.log10(np.maximum(snr, np.float32(1e-30))) * np.float32(0.1)
+    level = np.log(np.maximum(snr, np.float32(1e-30))) * np.float32(0.01 / NEPERS_PER_DB)
     return np.minimum(np.maximum(level, GAIN_FLOOR, out=level), GAIN_CEILING, out=level)
 
 

@@ -12,7 +12,7 @@ from matplotlib.ticker import MaxNLocator
 from uav_env import tti
 from uav_env.arrays import Array, to_db
 from uav_env.options import Setup
-from uav_env.radio.layout import unit_vector
+from uav_env.radio.angles import unit_vector
 from uav_env.simulation import Simulation, Step
 
 _SIZE_IN, _DPI = (5.6, 7.2), 100

@@ -23,7 +23,7 @@ class Step(NamedTuple):
 
 
 class Simulation:
-    """Call `reset` for each network, then `step` and `observe` for all."""
+    """Call `reset`, then `step` and `observe`."""
 
     def __init__(self, setup: Setup, networks: int) -> None:
         setup.check_size(networks)
@@ -63,11 +63,13 @@ class Simulation:
         gain_shape = setup.observation_space()["gain"].shape or ()
         self._seen_gain = np.zeros((networks, *gain_shape), np.float32)
 
-    def reset(self, network: int, rng: np.random.Generator, drop: int | None = None) -> None:
-        self.episodes[network] = Episode(self.setup, rng, drop)
-        self.clock[network], self.running[network] = 0, True
-        self.state[network, tti.INTERFERENCE] = 1
-        self._begin_interval(network)
+    def reset(self, rngs: dict[int, np.random.Generator], drop: int | None = None) -> None:
+        """Start an episode in each network that has a generator here."""
+        for network, rng in rngs.items():
+            self.episodes[network] = Episode(self.setup, rng, drop)
+            self.clock[network], self.running[network] = 0, True
+            self.state[network, tti.INTERFERENCE] = 1
+        self._begin_intervals(list(rngs))
 
     def step(self, action: Array) -> Step:
         """Apply checked actions [network, ...] in the running networks."""
@@ -78,6 +80,7 @@ class Simulation:
                 more = self._play_tti(action, index)
                 reward, se, power_mw = reward + more.reward, se + more.se, power_mw + more.power_mw
             step = Step(reward, se / self._ttis, power_mw / self._ttis, active)
+        going_on = []
         for network, clock in enumerate(self.clock.tolist()):
             if clock % self._ttis == 0 and self.running[network]:
                 self.running[network] = clock < self._last_tti
@@ -85,7 +88,8 @@ class Simulation:
                     self._record(network)
                     own = self.state[network][:, self.episodes[network].rows]
                     self.episodes[network].settle(own[tti.INTERVAL_SE] / own[tti.SHARERS])
-                    self._begin_interval(network)
+                    going_on.append(network)
+        self._begin_intervals(going_on)
         return step
 
     def observe(self) -> Observation:
@@ -140,13 +144,24 @@ class Simulation:
         rows = self.state[network, : tti.LEDGER_FIELDS][:, episode.rows]
         episode.ledger[: tti.LEDGER_FIELDS, episode.granted] = rows
 
-    def _begin_interval(self, network: int) -> None:
+    def _begin_intervals(self, networks: list[int]) -> None:
+        # Stage by stage: a network's gains would push the interpreter's data out of the cache.
+        for network in networks:
+            self._schedule(network)
+        for network in networks:
+            self._load_channel(network)
+
+    def _schedule(self, network: int) -> None:
         episode, state, time_s = self.episodes[network], self.state[network], self.time_s(network)
-        setup, per_cell = self.setup, self.setup.options.uavs_per_cell
+        per_cell = self.setup.options.uavs_per_cell
         episode.schedule(time_s, state[tti.INTERFERENCE])
         tti.load_rows(state, episode.ledger, episode.granted, episode.rows, episode.cell, per_cell)
         self._value[network] = 0
+        if self.setup.options.objective == "delay":
+            self._held_s[network] = self._time_held(episode, time_s)
 
+    def _load_channel(self, network: int) -> None:
+        setup, episode, time_s = self.setup, self.episodes[network], self.time_s(network)
         wideband = np.empty((setup.rows, setup.rows), np.float32)
         tti.load_gains(
             episode.channel.gains(episode.granted, time_s),
@@ -156,14 +171,12 @@ class Simulation:
             self._serving[network],
             wideband,
         )
-        state[tti.SERVING_GAIN] = wideband.diagonal() / self._per_noise
+        self.state[network, tti.SERVING_GAIN] = wideband.diagonal() / self._per_noise
         if self._perfect_knowledge and setup.options.observe == "wideband":
             snr = wideband * (setup.actions.p_max_mw / setup.actions.segments)
         else:
             snr = self._reported_snr(network, time_s)
         self._seen_gain[network] = encode_gain(snr)
-        if setup.options.objective == "delay":
-            self._held_s[network] = self._time_held(episode, time_s)
 
     def _reported_snr(self, network: int, time_s: float) -> Array:
         setup, episode = self.setup, self.episodes[network]

@@ -63,7 +63,7 @@ class UAVUplinkVectorEnv(VectorEnv):
         for index in np.flatnonzero(chosen).tolist():
             if seeds[index] is not None or index not in self._rngs:
                 self._rngs[index], _ = seeding.np_random(seeds[index])
-            self.simulation.reset(index, self._rngs[index], chosen_drop(options))
+        self._restart(chosen, chosen_drop(options))
         observation = self.simulation.observe()
         return observation, {"active": observation["active"] > 0, "_active": np.array(chosen)}
 
@@ -79,12 +79,14 @@ class UAVUplinkVectorEnv(VectorEnv):
         restart = over if mode is AutoresetMode.SAME_STEP else ~played
         if mode is AutoresetMode.SAME_STEP and over.any():
             info = self._as_final(info, over)
-        for index in np.flatnonzero(restart).tolist():
-            simulation.reset(index, self._rngs[index])
+        self._restart(restart)
         observation = simulation.observe()
         info["active"][restart] = observation["active"][restart] > 0
         terminated = over & simulation.terminates
         return observation, step.reward, terminated, over & ~terminated, info
+
+    def _restart(self, chosen: Array, drop: int | None = None) -> None:
+        self.simulation.reset({i: self._rngs[i] for i in np.flatnonzero(chosen).tolist()}, drop)
 
     def _as_final(self, info: dict[str, Any], over: Array) -> dict[str, Any]:
         """Move the last step of the episodes that are `over` under "final_obs" and "final_info"."""

@@ -39,7 +39,7 @@ def open_loop_se(setup: Setup, grid: list[tuple[float, float]]) -> list[Array]:
     settings = [with_values(scenario.open_loop, *values) for values in grid]
     results = []
     for drop in range(DROPS):
-        simulation.reset(0, np.random.default_rng(seeds.episode_seed("tuning", 0, drop)), drop)
+        simulation.reset({0: np.random.default_rng(seeds.episode_seed("tuning", 0, drop))}, drop)
         seen = {key: value[0] for key, value in simulation.observe().items()}
         active = seen["active"] > 0
         parts = sharers(active, per_cell)[active]

@@ -9,6 +9,7 @@ from uav_env import Paths, Scenario, Setup, UAVUplinkEnv
 from uav_env.config import Fading, Propagation
 from uav_env.files import SiteTable
 from uav_env.radio import propagation
+from uav_env.radio.angles import arctan2_deg
 from uav_env.radio.fading import DelayLine, delay_profile
 from uav_env.radio.normals import standard_normal
 
@@ -189,3 +190,10 @@ def test_with_no_margin_the_strongest_cell_serves(traffic):
     channel = env.simulation.episodes[0].channel
     serving, _ = channel.associate(np.arange(len(channel.mean_gain)), 0)
     assert (channel.mean_gain.argmax(axis=1) == serving).all()
+
+
+def test_our_arctangent_is_numpys():
+    y, x = np.random.default_rng(0).standard_cauchy((2, 100, 100)).astype(np.float32)
+    y[0, :5], x[0, :5] = [0, 0, 1, -1, 0], [1, -1, 0, 0, 0]
+    expected = np.degrees(np.arctan2(y, x, dtype=float))
+    np.testing.assert_allclose(arctan2_deg(y, x), expected, atol=3e-5)

@@ -9,7 +9,7 @@ import math
 import numpy as np
 
 from uav_env.arrays import Array
-from uav_env.radio.layout import unit_vector
+from uav_env.radio.angles import unit_vector
 from uav_env.radio.network import Network, Placement
 
 LIGHT_M_PER_NS = 0.299792458

@@ -9,10 +9,12 @@ from dataclasses import dataclass
 from functools import partial
 
 import numpy as np
+from numba import njit
 
 from uav_env.arrays import Array
 from uav_env.config import Scenario
 from uav_env.files import SiteTable
+from uav_env.radio.angles import unit_vector, wrapped_deg
 
 SECTOR_AZIMUTHS_DEG = (0.0, 120.0, 240.0)
 _ROOT3 = math.sqrt(3)
@@ -35,17 +37,6 @@ class Cells:
 
     def __len__(self) -> int:
         return len(self.site)
-
-
-def unit_vector(angle_deg: Array) -> Array:
-    """Return [..., 2] unit vectors."""
-    angle = np.radians(angle_deg)
-    return np.stack([np.cos(angle), np.sin(angle)], axis=-1)
-
-
-def wrapped_deg(angle_deg: Array) -> Array:
-    """Return the same angles within ±180°."""
-    return angle_deg - 360 * np.rint(angle_deg * (1 / 360))
 
 
 def hexagonal_cells(scenario: Scenario) -> Cells:
@@ -84,10 +75,19 @@ def _hexagonal_grid(sites: int) -> Array:
 def _draw_in_hexagons(
     centre: Array, spokes: Array, cells: Array, rng: np.random.Generator
 ) -> Array:
-    # A hexagon is three rhombi, each spanned by two spokes.
-    draw = rng.random((len(cells), 1, 3))
-    rhombus = (3 * draw[:, 0, 2]).astype(int)
-    return centre[cells] + (draw[..., :2] @ spokes[rhombus])[:, 0]
+    return _in_hexagons(centre, spokes, cells, rng.random((len(cells), 3)))
+
+
+@njit(cache=True)
+def _in_hexagons(centre: Array, spokes: Array, cells: Array, draw: Array) -> Array:
+    """A hexagon is three rhombi, each spanned by two spokes."""
+    points = np.empty((len(cells), 2))
+    for uav, cell in enumerate(cells):
+        sides = spokes[int(3 * draw[uav, 2])]
+        for axis in range(2):
+            offset = draw[uav, 0] * sides[0, axis] + draw[uav, 1] * sides[1, axis]
+            points[uav, axis] = centre[cell, axis] + offset
+    return points
 
 
 def surveyed_cells(table: SiteTable, scenario: Scenario) -> Cells:

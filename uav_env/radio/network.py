@@ -8,13 +8,12 @@ import numpy as np
 
 from uav_env.arrays import Array, from_db
 from uav_env.config import Scenario
+from uav_env.radio.angles import arctan2_deg, wrapped_deg
 from uav_env.radio.antennas import MastAntenna, UavAntenna
 from uav_env.radio.fading import DelayLine
-from uav_env.radio.layout import Cells, wrapped_deg
+from uav_env.radio.layout import Cells
 from uav_env.radio.normals import standard_normal
 from uav_env.radio.propagation import PathLoss, Paths
-
-_DEGREES = 180 / math.pi
 
 
 class Placement(NamedTuple):
@@ -62,6 +61,8 @@ class Network:
     def mix_shadowing(self, normal: Array) -> Array:
         """Return [uav, cell] from independent normals, one per cell and then one per site."""
         shared, cells = self.scenario.propagation.sector_correlation, len(self.cells)
+        if not shared:
+            return normal[:, :cells].copy()
         of_site = normal[:, cells:][:, self.cells.site]
         return math.sqrt(1 - shared) * normal[:, :cells] + math.sqrt(shared) * of_site
 
@@ -74,10 +75,10 @@ class Network:
         loss_db, sigma_db = self.path_loss.loss_db(
             Paths(ground, distance, uavs.height_m, uavs.sight_draw)
         )
-        azimuth = _DEGREES * np.arctan2(north, east)
+        azimuth = arctan2_deg(north, east)
         mast_db = self.mast_antenna.gain_db(
             wrapped_deg(azimuth - self.cells.azimuth_deg),
-            _DEGREES * np.arctan2(up, ground) + self.cells.tilt_deg,
+            arctan2_deg(up, ground) + self.cells.tilt_deg,
         )
         gain_db = mast_db - loss_db + sigma_db * uavs.shadowing
         return Budget(gain_db, azimuth + (180 - uavs.heading_deg))

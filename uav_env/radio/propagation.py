@@ -6,7 +6,7 @@ from typing import NamedTuple, Protocol, runtime_checkable
 
 import numpy as np
 
-from uav_env.arrays import Array
+from uav_env.arrays import NEPERS_PER_DB, Array
 from uav_env.config import Propagation
 
 
@@ -34,7 +34,8 @@ class LogDistance:
 
     def loss_db(self, paths: Paths) -> tuple[Array, Array | float]:
         law = self.setting
-        return law.intercept_db + 10 * law.exponent * np.log10(paths.distance_m), law.shadowing_db
+        slope = law.exponent / NEPERS_PER_DB  # NumPy's log is faster than its log10
+        return law.intercept_db + slope * np.log(paths.distance_m), law.shadowing_db
 
 
 class AerialTerms(NamedTuple):
