@@ -373,3 +373,11 @@ def test_v0_keeps_its_dynamics(traffic, steps, total):
     env.reset(seed=0)
     rewards = [env.step(np.zeros((48, 20)))[1] for _ in range(steps)]
     assert sum(rewards) == pytest.approx(total, rel=1e-3)
+
+
+@pytest.mark.parametrize("path", ["straight", "waypoints"])
+def test_every_flying_uav_of_a_drop_gets_to_transmit(path):
+    env = UAVUplinkEnv(active_fraction=1.0, step="interval", scenario={"flight": {"path": path}})
+    assert env.reset(seed=0)[1]["active"].all()
+    env.step(np.zeros((48, 20)))
+    assert (env.outcome().se > 0).all()

@@ -81,7 +81,9 @@ class FlyingChannel:
     def associate(self, uavs: Array, time_s: float) -> tuple[Array, Array]:
         network = self._network
         budget = network.budget(self._placement(uavs, time_s))
-        serving = network.choose_cells(budget, self._serving[uavs], self._flight.hysteresis_db)
+        best = network.choose_cells(budget, self._serving[uavs], self._flight.hysteresis_db)
+        # A UAV's first interval is in the cell that it appeared in, as a hovering one's is.
+        serving = np.where(np.isin(uavs, list(self._scatter)), best, self._serving[uavs])
         self._serving[uavs] = serving
         self._scatter = {uav: self._scatter.get(uav) or self._draw(uav) for uav in uavs.tolist()}
         return serving, network.mean_gain(budget, serving)[0][np.arange(len(uavs)), serving]
