@@ -61,6 +61,7 @@ class Viewer:
             bar.set_height(length)
         self._longest_queue = max(self._longest_queue, queue.max())
         self._queues.set_ylim(0, 1.1 * self._longest_queue)
+        se = se[state[tti.BITS_LEFT, episode.rows] > 0]  # one that has finished is not "worst"
         rates = f": worst UAV {se.min():.2f}, mean {se.mean():.2f} bit/s/Hz" if se.size else ""
         self._heading.set_text(f"{self._title}\n{1000 * time_s:,.0f} ms{rates}")
 

@@ -1,6 +1,7 @@
 """Presets and scenario files."""
 
 import tomllib
+import unicodedata
 from pathlib import Path
 from typing import Any
 
@@ -61,7 +62,7 @@ def load_scenario(source: Scenario | dict[str, Any] | str | Path = "paper") -> S
 
 def _from_sections(sections: dict[str, Any]) -> Scenario:
     changes = dict(sections)
-    if (version := changes.pop("format", FORMAT)) != FORMAT:
+    if (version := changes.pop("format", FORMAT)) not in (FORMAT, str(FORMAT)):
         raise InputError(f"format {version!r} is not one that this release reads: {FORMAT}")
     preset = changes.pop("preset", "paper")
     check_choice("preset", preset, PRESETS)
@@ -71,13 +72,14 @@ def _from_sections(sections: dict[str, Any]) -> Scenario:
 def _read_text(path: Path) -> str:
     if path.stat().st_size > MAX_FILE_BYTES:
         raise InputError(f"a scenario file may hold at most {MAX_FILE_BYTES:,} bytes")
-    data = path.read_bytes()
+    if not (data := path.read_bytes()):
+        raise InputError("the file is empty")
     if data[:2] in (b"\xff\xfe", b"\xfe\xff"):
         text = data.decode("utf-16")
     else:
         # Keys and values are ASCII, so a legacy code page can only garble comments.
         text = data.decode("utf-8-sig", errors="replace")
-    return "\n".join(text.splitlines()) + "\n"
+    return "\n".join(unicodedata.normalize("NFKC", text).splitlines()) + "\n"
 
 
 def _lower_case(value: Any) -> Any:

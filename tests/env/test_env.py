@@ -381,3 +381,12 @@ def test_every_flying_uav_of_a_drop_gets_to_transmit(path):
     assert env.reset(seed=0)[1]["active"].all()
     env.step(np.zeros((48, 20)))
     assert (env.outcome().se > 0).all()
+
+
+def test_a_pasted_scenario_file_reads_and_an_empty_one_is_refused(tmp_path):
+    path = tmp_path / "pasted.toml"
+    path.write_text('format = "1"\n[uav]\nheight_m\xa0=\xa0120\n', encoding="utf-8")
+    assert uav_env.load_scenario(path).uav.height_m == (120, 120)
+    path.write_bytes(b"")
+    with pytest.raises(InputError, match="empty"):
+        uav_env.load_scenario(path)
