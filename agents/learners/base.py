@@ -1,13 +1,15 @@
 """What the training loop needs of an algorithm."""
 
 from abc import ABC, abstractmethod
-from typing import Any
+from typing import Any, ClassVar
 
 import torch
+from gymnasium.vector import AutoresetMode
 from torch import Tensor, nn
 
 from agents.network import PowerNetwork
 from agents.settings import Training
+from uav_env.vector import UAVUplinkVectorEnv
 
 
 class Learner(ABC):
@@ -51,12 +53,16 @@ class Learner(ABC):
 
 
 class GradientLearner(Learner):
-    """Descends a loss of its own."""
+    """Descends a loss of its own, on `batch` envs at a time."""
+
+    batch: ClassVar[int]
 
     def __init__(
         self, network: PowerNetwork, training: Training, env: dict[str, Any], env_seed: int
     ) -> None:
         super().__init__(network, training, env, env_seed)
+        self._env = UAVUplinkVectorEnv(self.batch, AutoresetMode.SAME_STEP, **env)
+        self._observation, _ = self._env.reset(seed=env_seed)
         self.modules = network
         self.optimizers = [torch.optim.Adam(network.parameters(), betas=(0.9, 0.99), fused=True)]
 

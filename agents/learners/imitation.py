@@ -10,7 +10,6 @@ from typing import Any
 
 import numpy as np
 import torch
-from gymnasium.vector import AutoresetMode
 from scipy.optimize import linear_sum_assignment
 from torch import Tensor
 
@@ -22,9 +21,6 @@ from agents.settings import Training
 from baselines.policies.registry import parse_spec
 from uav_env.errors import InputError
 from uav_env.options import Setup
-from uav_env.vector import UAVUplinkVectorEnv
-
-BATCH = 64
 
 
 def matched(proposal: Tensor, slots: Tensor, used: Tensor) -> tuple[Tensor, Tensor]:
@@ -39,12 +35,12 @@ def matched(proposal: Tensor, slots: Tensor, used: Tensor) -> tuple[Tensor, Tens
 
 
 class ImitationLearner(GradientLearner):
+    batch = 64
+
     def __init__(
         self, network: PowerNetwork, training: Training, env: dict[str, Any], env_seed: int
     ) -> None:
         super().__init__(network, training, env, env_seed)
-        self._env = UAVUplinkVectorEnv(BATCH, AutoresetMode.SAME_STEP, **env)
-        self._observation, _ = self._env.reset(seed=env_seed)
         if parse_spec(training.expert)[0].env_options()["step"] != "interval":
             raise InputError(f"the expert {training.expert!r} makes no plan for an interval")
         action = "schedule" if network.architecture.action == "wideband" else "segments"
@@ -67,4 +63,4 @@ class ImitationLearner(GradientLearner):
                 used.scatter_(1, index, True)
             self.descend((level - target).square().mean(), learning_rate)
             self._observation, *_ = self._env.step(as_actions(2 * target - 1, mode).cpu().numpy())
-        return BATCH * setup.actions.ttis
+        return self.batch * setup.actions.ttis

@@ -4,23 +4,17 @@ The network sees the observation; the loss sees the true gains. With imperfect k
 differ, and the network learns to hedge.
 """
 
-from typing import Any
-
 import numpy as np
 import torch
-from gymnasium.vector import AutoresetMode
 from torch import Tensor
 
 from agents.learners.base import GradientLearner
-from agents.network import PowerNetwork, View
+from agents.network import View
 from agents.radio import Links, as_actions, as_tensors, power_of
-from agents.settings import Training
 from baselines.policies.optimizers import TimeFair
 from uav_env.config import Knowledge
 from uav_env.objectives import FAIR_OFFSET
-from uav_env.vector import UAVUplinkVectorEnv
 
-BATCH = 16
 QOS_PENALTY, QOS_SOFTNESS = 8.0, 0.02
 
 
@@ -47,12 +41,7 @@ def interval_loss(
 
 
 class UnrolledLearner(GradientLearner):
-    def __init__(
-        self, network: PowerNetwork, training: Training, env: dict[str, Any], env_seed: int
-    ) -> None:
-        super().__init__(network, training, env, env_seed)
-        self._env = UAVUplinkVectorEnv(BATCH, AutoresetMode.SAME_STEP, **env)
-        self._observation, _ = self._env.reset(seed=env_seed)
+    batch = 16
 
     def advance(self, learning_rate: float, progress: float) -> int:
         setup, mode = self._env.setup, self.network.architecture.action
@@ -72,10 +61,12 @@ class UnrolledLearner(GradientLearner):
         else:
             action = as_actions(2 * level.detach() - 1, mode).cpu().numpy()
             self._observation, *_ = self._env.step(action)
-        return BATCH
+        return self.batch
 
     def _true_links(self) -> Links:
         scenario = self._env.setup.scenario
-        gains = np.stack([self._env.simulation.true_gains(i).mean(axis=2) for i in range(BATCH)])
+        gains = np.stack(
+            [self._env.simulation.true_gains(i).mean(axis=2) for i in range(self.batch)]
+        )
         snr = gains * (scenario.p_max_mw / scenario.radio.noise_mw)
         return Links.from_snr(torch.as_tensor(snr, device=self.device))
