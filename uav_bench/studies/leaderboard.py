@@ -71,14 +71,9 @@ def _quality_against_time(axes: Axes, results: Results) -> None:
         own = [point for spec, point in points.items() if _kind(spec) == kind]
         axes.scatter([x for x, _ in own], [y for _, y in own], c=colour, marker=marker, label=kind)
     for rank, spec in enumerate(ranked, start=1):
-        side = (5, -3) if rank % 2 else (-5, -3)
+        offset = (0, 5) if rank % 2 else (0, -12)  # neighbours in rank often lie side by side
         axes.annotate(
-            str(rank),
-            points[spec],
-            side,
-            textcoords="offset points",
-            fontsize=8,
-            ha="left" if rank % 2 else "right",
+            str(rank), points[spec], offset, textcoords="offset points", size=8, ha="center"
         )
     axes.set(
         xscale="log",
