@@ -20,12 +20,13 @@ from baselines.solvers.solve import scaled_problem
 from benchmarks.measuring import QOS, Figure, against, drops, median_seconds, timed
 from uav_env.arrays import Array
 
-DROPS = 100
+DROPS, ECOS_DROPS = 100, 3
 
 
-def first_program(sites: int) -> Program:
+def first_program(sites: int, drop: int = 0) -> Program:
     """Return the first program of time-domain max-min, the hardest of a solve."""
-    problem, _ = scaled_problem(drops(1, sites)[0], 1, 1, "max_min", "time", 20, None, None, 1)
+    gain = drops(drop + 1, sites)[drop]
+    problem, _ = scaled_problem(gain, 1, 1, "max_min", "time", 20, None, None, 1)
     return condense(problem, problem.random_start(0))
 
 
@@ -35,16 +36,21 @@ def solve_cold(program: Program) -> Array | None:
 
 @cache
 def ecos_program(sites: int) -> tuple[float, str]:
-    small, program = first_program(1), first_program(sites)
+    """Return the median time over a few drops, and how each ended: ECOS may give up early."""
+    small, seconds, endings = first_program(1), [], []
     EcosSolver(small.problem)(small)  # imports cvxpy
-    solver = EcosSolver(program.problem)
-    return timed(solver, program)[1], solver.last_status
+    for program in (first_program(sites, drop) for drop in range(ECOS_DROPS)):
+        solver = EcosSolver(program.problem)
+        seconds.append(timed(solver, program)[1])
+        endings.append(f"{solver.last_status} in {seconds[-1]:.3g} s")
+    return float(np.median(seconds)), ", ".join(endings)
 
 
 def gp_against_ecos() -> Iterator[Figure]:
     for sites, target in ((8, 200), (16, 2000)):
         theirs, status = ecos_program(sites)
-        (ours,) = median_seconds(partial(solve_cold, first_program(sites)), rounds=50)
+        solves = (partial(solve_cold, first_program(sites, drop)) for drop in range(ECOS_DROPS))
+        ours = float(np.median(median_seconds(*solves, rounds=20)))
         detail = f"{against(ours, theirs)} (ECOS: {status})"
         yield Figure(
             f"one program at {3 * sites} × 20, gp over ECOS",

@@ -11,6 +11,7 @@ from uav_env.episode import ARRIVAL_S, Episode, Outcome
 from uav_env.objectives import OBJECTIVES
 from uav_env.observations import ROW_BOUNDS, encode_gain, estimated
 from uav_env.options import Setup
+from uav_env.radio.channels import HoveringChannel, work_out_gains
 
 
 class Step(NamedTuple):
@@ -69,6 +70,9 @@ class Simulation:
             self.episodes[network] = Episode(self.setup, rng, drop)
             self.clock[network], self.running[network] = 0, True
             self.state[network, tti.INTERFERENCE] = 1
+        channels = [self.episodes[network].channel for network in rngs]
+        if self.setup.network and (still := [c for c in channels if type(c) is HoveringChannel]):
+            work_out_gains(self.setup.network, still)
         self._begin_intervals(list(rngs))
 
     def step(self, action: Array) -> Step:

@@ -5,15 +5,14 @@ from typing import Protocol
 import numpy as np
 
 from uav_env.arrays import Array
-from uav_env.radio.network import Budget, Network, Placement
+from uav_env.radio.network import Network, Placement
 
 _MAX_REDRAWS = 50
+_LINKS_IN_CACHE = 20_000
 
 
 class Channel(Protocol):
     """UAVs are named by index. No answer depends on what any policy did."""
-
-    moves: bool
 
     def associate(self, uavs: Array, time_s: float) -> tuple[Array, Array]:
         """Return each UAV's serving cell and its mean gain there."""
@@ -27,7 +26,7 @@ class Channel(Protocol):
 
 def drop_uavs(
     network: Network, home: Array, rng: np.random.Generator, *, pinned: bool
-) -> tuple[Placement, Budget, Array]:
+) -> tuple[Placement, Array]:
     """Drop a UAV in each `home` cell, and return the cell that serves each.
 
     Full buffer fixes the number of UAVs that each cell serves, so a `pinned` UAV that would go to
@@ -35,53 +34,65 @@ def drop_uavs(
     """
     margin_db = network.scenario.scheduling.association_margin_db
     placement = network.draw_placement(home, rng)
-    budget = network.budget(placement)
     if margin_db is None:
-        return placement, budget, home
-    serving = network.choose_cells(budget, home, margin_db)
+        return placement, home
+    serving = network.choose_cells(network.budget(placement), home, margin_db)
     if not pinned:
-        return placement, budget, serving
+        return placement, serving
     strays = np.flatnonzero(serving != home)
     for _ in range(_MAX_REDRAWS):
         if not strays.size:
             break
         again = network.draw_placement(home[strays], rng)
-        their_budget = network.budget(again)
-        for whole, part in zip((*placement, *budget), (*again, *their_budget), strict=True):
+        for whole, part in zip(placement, again, strict=True):
             whole[strays] = part
-        strays = strays[network.choose_cells(their_budget, home[strays], margin_db) != home[strays]]
-    return placement, budget, home
+        serving = network.choose_cells(network.budget(again), home[strays], margin_db)
+        strays = strays[serving != home[strays]]
+    return placement, home
 
 
 class HoveringChannel:
-    """UAVs that hold still: every gain is drawn once."""
+    """UAVs that hold still: every gain is drawn once. Call `work_out_gains` before use."""
 
-    moves = False
+    mean_gain: Array  # [uav, cell]
+    beam_deg: Array  # [uav, 1]
 
     def __init__(
         self, network: Network, home: Array, rng: np.random.Generator, *, pinned: bool
     ) -> None:
-        self.placement, budget, self._serving = drop_uavs(network, home, rng, pinned=pinned)
-        self.mean_gain, self._beam_deg = network.mean_gain(budget, self._serving)
+        self.placement, self.serving = drop_uavs(network, home, rng, pinned=pinned)
         self._delay_line = network.delay_line
         self._scatter = network.delay_line.draw(len(home), len(network.cells), rng)
 
     def associate(self, uavs: Array, time_s: float) -> tuple[Array, Array]:
-        serving = self._serving[uavs]
+        serving = self.serving[uavs]
         return serving, self.mean_gain[uavs, serving]
 
     def gains(self, uavs: Array, time_s: float) -> Array:
         return self._delay_line.gains(self.mean_gain[uavs], self._scatter[uavs])
 
     def locate(self, uavs: Array, time_s: float) -> tuple[Array, Array]:
-        azimuth = self.placement.heading_deg + self._beam_deg
+        azimuth = self.placement.heading_deg + self.beam_deg
         return self.placement.position_m[uavs], azimuth[uavs, 0]
+
+
+def work_out_gains(network: Network, channels: list[HoveringChannel]) -> None:
+    """Set the channels' mean gains, several at a time: on one drop, NumPy's calls cost most."""
+    links = max(channel.placement.shadowing.size for channel in channels)
+    together = max(_LINKS_IN_CACHE // max(links, 1), 1)
+    for first in range(0, len(channels), together):
+        group = channels[first : first + together]
+        fields = zip(*((*channel.placement, channel.serving) for channel in group), strict=True)
+        *placement, serving = (np.concatenate(parts) for parts in fields)
+        gain, beam_deg = network.mean_gain(network.budget(Placement(*placement)), serving)
+        end = 0
+        for channel in group:
+            start, end = end, end + len(channel.serving)
+            channel.mean_gain, channel.beam_deg = gain[start:end], beam_deg[start:end]
 
 
 class GivenChannel:
     """A user's gains [drop, tx, rx, segment]. A UAV takes its cell's row from its own drop."""
-
-    moves = False
 
     def __init__(self, gains: Array, home: Array, drop: Array, segments: int) -> None:
         self._gains, self._home, self._drop, self._segments = gains, home, drop, segments

@@ -52,8 +52,6 @@ class DopplerScatter:
 class FlyingChannel:
     """UAVs that set off, at their arrival, from where they were dropped."""
 
-    moves = True
-
     def __init__(
         self,
         network: Network,
