@@ -30,7 +30,7 @@ def _evaluate(flags: str) -> tuple[dict[str, Any], float]:
 def full_buffer() -> Iterator[Figure]:
     """On one core, so that a single process does all the work and decision times are fair."""
     policies = "td_maxmin td_maxsum_qos td_fair pricing pretrained:maxmin"
-    results, peak_mb = _evaluate(f"--policy {policies} --jobs 1")
+    results, peak_mb = _evaluate(f"--policy {policies} --episodes 100 --jobs 1")
     yield Figure("peak memory of a full-buffer evaluation", peak_mb, " MB", at_most=500)
     ours, theirs = (
         results[spec]["decision_ms"] / 1000 for spec in ("pretrained:maxmin", "td_maxmin")

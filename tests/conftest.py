@@ -1,5 +1,6 @@
 import json
 import os
+import signal
 import subprocess
 import sys
 import time
@@ -85,6 +86,8 @@ def scores():
 def start(tmp_path):
     """Start Python in the background. What is still running when the test ends is killed."""
     started = []
+    # A shell's background job ignores Ctrl-C, and would pass that on to these processes.
+    inherited = signal.signal(signal.SIGINT, signal.default_int_handler)
 
     def launch(*arguments):
         arguments = [sys.executable, *map(str, arguments)]
@@ -92,6 +95,7 @@ def start(tmp_path):
         return started[-1]
 
     yield launch
+    signal.signal(signal.SIGINT, inherited)
     for process in started:
         process.kill()
         process.wait()

@@ -19,6 +19,7 @@ from uav_env.errors import InputError
 from uav_env.options import Setup
 
 DEFAULT_POLICY = ("td_maxsum_qos",)
+DEFAULT_DROPS = 40  # so that a first run, which also compiles the kernels, takes under a minute
 
 
 @dataclass(frozen=True)
@@ -28,7 +29,7 @@ class Flags:
     Stable-Baselines3 zip files (which can run code)."""
     network: tyro.conf.OmitArgPrefixes[NetworkFlags] = NetworkFlags()  # noqa: RUF009 (frozen)
     episodes: int | None = None
-    """By default 100 drops, every drop of --gains, or 2 long episodes."""
+    """By default 40 drops, every drop of --gains, or 2 long episodes."""
     seed: int = 0
     """Picks the networks."""
     versus: str | None = None
@@ -99,7 +100,7 @@ def _default_episodes(env: dict[str, Any]) -> int:
     setup = Setup.from_options(**env)
     if setup.gains is not None and not setup.bursty:
         return len(setup.gains)
-    return max(100 // setup.intervals, 2)
+    return max(DEFAULT_DROPS // setup.intervals, 2)
 
 
 def _run_studies(flags: Flags, workers: Workers) -> None:

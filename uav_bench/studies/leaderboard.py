@@ -71,10 +71,10 @@ def _quality_against_time(axes: Axes, results: Results) -> None:
         own = [point for spec, point in points.items() if _kind(spec) == kind]
         axes.scatter([x for x, _ in own], [y for _, y in own], c=colour, marker=marker, label=kind)
     for rank, spec in enumerate(ranked, start=1):
-        offset = (0, 5) if rank % 2 else (0, -12)  # neighbours in rank often lie side by side
-        axes.annotate(
-            str(rank), points[spec], offset, textcoords="offset points", size=8, ha="center"
-        )
+        x, y = points[spec]
+        crowded = any(x < ms < 1.6 * x and abs(se - y) < 0.04 for ms, se in points.values())
+        offset, side = ((-5, -3), "right") if crowded else ((5, -3), "left")
+        axes.annotate(str(rank), (x, y), offset, textcoords="offset points", size=8, ha=side)
     axes.set(
         xscale="log",
         xlabel="Time to decide an interval (ms)",
