@@ -138,7 +138,7 @@ def test_list_names_every_policy(command):
         ("--video film.avi", ".gif, .mp4"),
         ("--record mine", "name, then version"),
         ("--export-gains g.bin", ".npy"),
-        ("--export-gains g.csv", "4,000,000 cells"),
+        ("--export-gains g.csv --episodes 100", "4,000,000 cells"),
     ],
 )
 def test_bad_flags_get_a_message_before_any_episode(command, tmp_path, arguments, words):
