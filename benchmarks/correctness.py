@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from baselines import POLICIES, solve_batch
+from baselines import POLICIES, solve, solve_batch
 from baselines.policies.optimizers import Optimizer
 from benchmarks.measuring import QOS, Figure, drops
 from uav_env.arrays import Array
@@ -70,12 +70,8 @@ def known_optima() -> Iterator[Figure]:
     ]
     gaps = []
     for case in cases:
-        (result,) = solve_batch(
-            [case["gain"]],
-            noise=case["noise"],
-            p_max=case["pmax"],
-            weights=case["weights"],
-            **one_slot,
+        result = solve(
+            case["gain"], case["noise"], case["pmax"], weights=case["weights"], **one_slot
         )
         gaps.append(abs(result.rates @ case["weights"] - case["recomputed_value"]))
     yield Figure(

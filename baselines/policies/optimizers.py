@@ -56,9 +56,7 @@ class QosOptions(SolverOptions):
 
 class FairOptions(SolverOptions):
     solver: SolverName = "fast"
-    alpha: float | None = Field(
-        default=None, gt=0, le=10
-    )  # by default 1, and 0.6 in bursty traffic
+    alpha: float | None = Field(default=None, gt=0, le=10)  # by default 1; bursty, 0.6
     queue_weight: float | None = Field(default=None, ge=0, le=4)  # the exponent of the queue length
 
 
