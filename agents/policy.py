@@ -9,8 +9,8 @@ from baselines.policies.base import Plan, Policy
 from baselines.policies.planner import Planner
 from baselines.policies.registry import setup_of
 from uav_env.arrays import Observation
+from uav_env.engine.setup import Setup
 from uav_env.errors import InputError
-from uav_env.options import Setup
 
 
 class TtiAgent(Policy):

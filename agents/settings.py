@@ -6,10 +6,10 @@ from typing import Any, Literal
 from pydantic import Field
 
 from uav_env.actions import ActionMap
+from uav_env.engine.objectives import Objective
 from uav_env.errors import InputError
-from uav_env.objectives import Objective
 from uav_env.seeds import MAX_SEED
-from uav_env.settings import Settings
+from uav_env.validated import Settings
 
 Algorithm = Literal["ppo", "sac", "imitate", "unrolled"]
 AgentAction = Literal["wideband", "segments", "schedule"]

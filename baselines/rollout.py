@@ -28,7 +28,7 @@ class Predictor(Protocol):
 
 @dataclass(frozen=True)
 class Played:
-    """One episode under one policy. See `uav_env.episode.Outcome` for the first three."""
+    """One episode under one policy. See `uav_env.engine.episode.Outcome` for the first three."""
 
     se: Array
     finished: Array

@@ -16,8 +16,8 @@ from uav_bench.contenders import resolve
 from uav_bench.episode_store import load_episode, save_episode
 from uav_bench.folders import digest, file_digest
 from uav_bench.workers import Task, Workers, build
+from uav_env.engine.setup import Setup
 from uav_env.errors import InputError
-from uav_env.options import Setup
 from uav_env.seeds import episode_seed
 
 BASELINE = "olpc"

@@ -10,7 +10,7 @@ from scipy import stats
 
 from baselines.rollout import STATISTICS, Played, describe, qos_share, worst_se
 from uav_env.arrays import Array
-from uav_env.options import Setup
+from uav_env.engine.setup import Setup
 
 RESAMPLES = 1000
 ENOUGH_EPISODES = 6  # on fewer, even the range of the resamples covers less than 95%

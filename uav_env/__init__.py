@@ -5,15 +5,16 @@ from typing import Any
 import gymnasium
 
 from uav_env import kernel_cache  # noqa: F401 (before any kernel is defined)
-from uav_env.config import Scenario
+from uav_env.engine.scheduling import Queue, Scheduler
+from uav_env.engine.setup import Setup
 from uav_env.env import UAVUplinkEnv
 from uav_env.errors import InputError, import_extra
 from uav_env.files import load_gains, load_sites, save_gains
-from uav_env.options import Setup
 from uav_env.radio.antennas import MastAntenna, UavAntenna
 from uav_env.radio.propagation import PathLoss, Paths
-from uav_env.scenarios import PRESETS, load_scenario
-from uav_env.scheduler import Queue, Scheduler
+from uav_env.scenario.loading import load_scenario
+from uav_env.scenario.parameters import Scenario
+from uav_env.scenario.presets import PRESETS
 from uav_env.vector import UAVUplinkVectorEnv
 
 __all__ = [

@@ -6,10 +6,10 @@ from typing import TYPE_CHECKING, Any
 import gymnasium as gym
 
 from uav_env.arrays import Array, Observation
-from uav_env.episode import Outcome
+from uav_env.engine.episode import Outcome
+from uav_env.engine.setup import Setup
+from uav_env.engine.simulation import Simulation, Step
 from uav_env.errors import InputError, check_choice
-from uav_env.options import Setup
-from uav_env.simulation import Simulation, Step
 
 if TYPE_CHECKING:
     from uav_env.rendering import Viewer

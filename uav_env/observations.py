@@ -7,7 +7,7 @@ from gymnasium import spaces
 from numba import njit
 
 from uav_env.arrays import NEPERS_PER_DB, Array, Observation
-from uav_env.config import Knowledge
+from uav_env.scenario.parameters import Knowledge
 
 GAIN_FLOOR, GAIN_CEILING = -1.5, 2.0
 """The SNR at full power, in dB / 100. The floor stands for no gain at all, or none reported."""

@@ -9,11 +9,11 @@ from matplotlib.collections import LineCollection, PolyCollection
 from matplotlib.figure import Figure
 from matplotlib.ticker import MaxNLocator
 
-from uav_env import tti
 from uav_env.arrays import Array, to_db
-from uav_env.options import Setup
+from uav_env.engine import tti
+from uav_env.engine.setup import Setup
+from uav_env.engine.simulation import Simulation, Step
 from uav_env.radio.angles import unit_vector
-from uav_env.simulation import Simulation, Step
 
 _SIZE_IN, _DPI = (5.6, 7.2), 100
 _MAX_SE, _POWER_RANGE_DB = 3.0, 30

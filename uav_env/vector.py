@@ -11,10 +11,10 @@ from gymnasium.vector import AutoresetMode, VectorEnv
 from gymnasium.vector.utils import batch_space
 
 from uav_env.arrays import Array, Observation
+from uav_env.engine.setup import Setup
+from uav_env.engine.simulation import Simulation
 from uav_env.env import chosen_drop
 from uav_env.errors import InputError, check_choice
-from uav_env.options import Setup
-from uav_env.simulation import Simulation
 
 
 class UAVUplinkVectorEnv(VectorEnv):

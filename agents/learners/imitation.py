@@ -19,8 +19,8 @@ from agents.network import PowerNetwork, View
 from agents.radio import as_actions, as_levels, as_tensors
 from agents.settings import Training
 from baselines.policies.registry import parse_spec
+from uav_env.engine.setup import Setup
 from uav_env.errors import InputError
-from uav_env.options import Setup
 
 
 def matched(proposal: Tensor, slots: Tensor, used: Tensor) -> tuple[Tensor, Tensor]:

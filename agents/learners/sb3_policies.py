@@ -13,7 +13,7 @@ from torch.distributions import Normal
 
 from agents.network import PowerNetwork, ValueNetwork, View
 from agents.radio import as_actions, as_levels
-from uav_env.options import Setup
+from uav_env.engine.setup import Setup
 
 
 class Actor(nn.Module):

@@ -12,8 +12,8 @@ from agents.learners.base import GradientLearner
 from agents.network import View
 from agents.radio import Links, as_actions, as_tensors, power_of
 from baselines.policies.optimizers import TimeFair
-from uav_env.config import Knowledge
-from uav_env.objectives import FAIR_OFFSET
+from uav_env.engine.objectives import FAIR_OFFSET
+from uav_env.scenario.parameters import Knowledge
 
 QOS_PENALTY, QOS_SOFTNESS = 8.0, 0.02
 

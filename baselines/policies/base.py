@@ -8,9 +8,9 @@ import numpy as np
 
 from baselines.solvers.problem import Domain
 from uav_env.arrays import Array, Observation
+from uav_env.engine.setup import Setup
 from uav_env.errors import InputError
-from uav_env.options import Setup
-from uav_env.settings import Settings
+from uav_env.validated import Settings
 
 
 class Plan(NamedTuple):

@@ -7,9 +7,9 @@ from baselines.policies.base import Plan, Policy, sharers
 from baselines.policies.planner import Planner, wideband_snr
 from uav_env import observations
 from uav_env.arrays import Array, Observation, from_db, to_db
-from uav_env.config import Decibels, OpenLoop, Share
-from uav_env.options import Setup
-from uav_env.settings import Settings
+from uav_env.engine.setup import Setup
+from uav_env.scenario.parameters import Decibels, OpenLoop, Share
+from uav_env.validated import Settings
 
 P_MIN_DBM = -40.0
 COMMANDS_DB = np.array([-1.0, 0.0, 1.0, 3.0])

@@ -15,8 +15,8 @@ from baselines.solvers.solve import Result, SolverName, solve
 from baselines.solvers.wmmse import wmmse
 from uav_env import observations
 from uav_env.arrays import Array, Observation
-from uav_env.options import Setup
-from uav_env.settings import Settings
+from uav_env.engine.setup import Setup
+from uav_env.validated import Settings
 
 REMEMBERED_ROWS = 32_768
 

@@ -9,7 +9,7 @@ from baselines.policies.base import Plan, Policy, tti_index
 from baselines.solvers.solve import thread_pool
 from uav_env import observations
 from uav_env.arrays import Array, Observation
-from uav_env.options import Setup
+from uav_env.engine.setup import Setup
 
 
 class Planner(Policy):

@@ -11,8 +11,8 @@ from pydantic import Field
 from baselines.policies.base import Plan, equal_parts
 from baselines.policies.planner import Planner, wideband_snr
 from uav_env.arrays import Array, Observation
-from uav_env.options import Setup
-from uav_env.settings import Settings
+from uav_env.engine.setup import Setup
+from uav_env.validated import Settings
 
 STEP, MOMENTUM = 0.3, 0.5
 

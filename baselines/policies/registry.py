@@ -4,9 +4,9 @@ from typing import Any
 
 from baselines.policies import lte, optimizers, pricing
 from baselines.policies.base import Policy
+from uav_env.engine.setup import Setup
 from uav_env.errors import InputError, check_choice
-from uav_env.options import Setup
-from uav_env.settings import Settings
+from uav_env.validated import Settings
 
 POLICIES: dict[str, type[Policy]] = {
     "olpc": lte.OpenLoopControl,

@@ -10,8 +10,8 @@ from baselines.policies.lte import open_loop_power_dbm, with_values
 from baselines.rollout import geometric_mean
 from uav_env import observations, seeds
 from uav_env.arrays import Array, from_db
-from uav_env.options import Setup
-from uav_env.simulation import Simulation
+from uav_env.engine.setup import Setup
+from uav_env.engine.simulation import Simulation
 
 P0_GRID_DBM = np.arange(-90.0, -69.5)  # the paper's ranges
 ALPHA_GRID = np.round(np.arange(0.5, 1.01, 0.05), 2)

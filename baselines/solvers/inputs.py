@@ -6,8 +6,8 @@ from typing import Any
 import numpy as np
 
 from uav_env.arrays import Array
-from uav_env.config import MAX_ROWS
 from uav_env.errors import InputError
+from uav_env.scenario.parameters import MAX_ROWS
 
 
 def checked_gain(gain: Any) -> Array:

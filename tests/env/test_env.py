@@ -16,7 +16,7 @@ from stable_baselines3.common.env_checker import check_env as check_for_sb3
 import uav_env
 from uav_env import InputError, UAVUplinkEnv, observations
 from uav_env.actions import ActionMap
-from uav_env.objectives import OBJECTIVES
+from uav_env.engine.objectives import OBJECTIVES
 
 NOISE_MW = 9e6 * 10 ** (-17.1)
 MODES = [

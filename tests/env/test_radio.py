@@ -6,12 +6,12 @@ from scipy import special, stats
 from scipy.spatial import KDTree
 
 from uav_env import Paths, Scenario, Setup, UAVUplinkEnv
-from uav_env.config import Fading, Propagation
 from uav_env.files import SiteTable
 from uav_env.radio import propagation
 from uav_env.radio.angles import arctan2_deg
 from uav_env.radio.fading import DelayLine, delay_profile
 from uav_env.radio.normals import standard_normal
+from uav_env.scenario.parameters import Fading, Propagation
 
 STILL = {"propagation": {"shadowing_db": 0}, "fading": {"k_factor_db": 200}}
 

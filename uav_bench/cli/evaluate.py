@@ -15,8 +15,8 @@ from uav_bench.folders import claim, digest, locked
 from uav_bench.report.tables import Table
 from uav_bench.results import Results
 from uav_bench.workers import Workers
+from uav_env.engine.setup import Setup
 from uav_env.errors import InputError
-from uav_env.options import Setup
 
 DEFAULT_POLICY = ("td_maxsum_qos",)
 DEFAULT_DROPS = 40  # so that a first run, which also compiles the kernels, takes under a minute

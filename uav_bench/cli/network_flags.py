@@ -8,7 +8,7 @@ from typing import Any, Literal
 from uav_env.errors import InputError
 from uav_env.files import load_sites, read_gains
 from uav_env.files.records import plain
-from uav_env.scenarios import load_scenario
+from uav_env.scenario.loading import load_scenario
 
 
 @dataclass(frozen=True)

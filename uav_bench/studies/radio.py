@@ -9,9 +9,9 @@ from uav_bench.report.page import Report
 from uav_bench.report.tables import Table
 from uav_bench.studies.lab import Claim, Findings, Lab
 from uav_env.arrays import Array, to_db
-from uav_env.config import Scenario
-from uav_env.options import Setup
+from uav_env.engine.setup import Setup
 from uav_env.radio.fading import DelayLine, delay_profile, segment_centres_hz
+from uav_env.scenario.parameters import Scenario
 
 BEAMS = {"omni": 360, "60°": 60, "30°": 30}
 

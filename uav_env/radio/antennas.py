@@ -6,7 +6,7 @@ from typing import Protocol, runtime_checkable
 import numpy as np
 
 from uav_env.arrays import Array
-from uav_env.config import Mast, Uav
+from uav_env.scenario.parameters import Mast, Uav
 
 
 @runtime_checkable

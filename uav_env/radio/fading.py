@@ -10,8 +10,8 @@ import numpy as np
 from numba import njit
 
 from uav_env.arrays import Array, from_db
-from uav_env.config import Fading, Radio
 from uav_env.radio.normals import standard_normal
+from uav_env.scenario.parameters import Fading, Radio
 
 NEGLECTED_POWER = 1e-5
 """A mode that holds less than this share of a link's power is left out."""

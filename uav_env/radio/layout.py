@@ -12,9 +12,9 @@ import numpy as np
 from numba import njit
 
 from uav_env.arrays import Array
-from uav_env.config import Scenario
 from uav_env.files import SiteTable
 from uav_env.radio.angles import unit_vector, wrapped_deg
+from uav_env.scenario.parameters import Scenario
 
 SECTOR_AZIMUTHS_DEG = (0.0, 120.0, 240.0)
 _ROOT3 = math.sqrt(3)

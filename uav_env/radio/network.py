@@ -7,13 +7,13 @@ from typing import NamedTuple
 import numpy as np
 
 from uav_env.arrays import Array, from_db
-from uav_env.config import Scenario
 from uav_env.radio.angles import arctan2_deg, wrapped_deg
 from uav_env.radio.antennas import MastAntenna, UavAntenna
 from uav_env.radio.fading import DelayLine
 from uav_env.radio.layout import Cells
 from uav_env.radio.normals import standard_normal
 from uav_env.radio.propagation import PathLoss, Paths
+from uav_env.scenario.parameters import Scenario
 
 
 class Placement(NamedTuple):

@@ -7,7 +7,7 @@ from typing import NamedTuple, Protocol, runtime_checkable
 import numpy as np
 
 from uav_env.arrays import NEPERS_PER_DB, Array
-from uav_env.config import Propagation
+from uav_env.scenario.parameters import Propagation
 
 
 class Paths(NamedTuple):

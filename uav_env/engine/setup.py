@@ -13,18 +13,18 @@ from pydantic import Field, model_validator
 
 from uav_env.actions import ActionMap, ActionMode
 from uav_env.arrays import Array
-from uav_env.config import MAX_ROWS, Scenario, ShareRange
+from uav_env.engine.objectives import Objective
+from uav_env.engine.scheduling import ProportionalFair, Scheduler
 from uav_env.errors import InputError, check_choice
-from uav_env.files import SiteTable, as_drops, load_gains, load_sites
-from uav_env.objectives import Objective
+from uav_env.files import as_drops, load_gains, load_sites
 from uav_env.observations import GAIN_CEILING, observation_space
-from uav_env.radio import antennas, propagation
-from uav_env.radio.fading import DelayLine, segment_centres_hz
-from uav_env.radio.layout import hexagonal_cells, surveyed_cells
+from uav_env.radio.antennas import MastAntenna, UavAntenna
+from uav_env.radio.assembly import build_network
 from uav_env.radio.network import Network
-from uav_env.scenarios import load_scenario
-from uav_env.scheduler import ProportionalFair, Scheduler
-from uav_env.settings import Settings
+from uav_env.radio.propagation import PathLoss
+from uav_env.scenario.loading import load_scenario
+from uav_env.scenario.parameters import MAX_ROWS, Scenario, ShareRange
+from uav_env.validated import Settings
 
 MAX_LINKS = 60_000_000
 """The most UAV-to-cell links in one episode, or in the episodes of a vector env together."""
@@ -86,7 +86,7 @@ class Setup:
         actions = ActionMap(
             options.action, rows, radio.segments, radio.ttis_per_interval, scenario.p_max_mw
         )
-        scheduler = _plug_in("scheduler", options.scheduler, Scheduler, ProportionalFair())
+        scheduler = _plug_in("scheduler", options.scheduler, Scheduler) or ProportionalFair()
         setup = cls(options, scenario, network, gains, scheduler, actions)
         setup.check_size(copies=1)
         return setup
@@ -149,25 +149,14 @@ class Setup:
 
 def _network(options: Options, scenario: Scenario) -> Network:
     sites = options.sites
-    if isinstance(sites, str | Path | dict | SiteTable):
-        if scenario.layout.wrap_around:
-            scenario = scenario.updated({"layout": {"wrap_around": False}})
-        table = sites if isinstance(sites, SiteTable) else _read(load_sites, sites)
-        cells = surveyed_cells(table, scenario)
-    else:
-        if sites is not None:
-            scenario = scenario.updated({"layout": {"sites": sites}})
-        cells = hexagonal_cells(scenario)
-    law = scenario.propagation
-    loss = propagation.LogDistance(law) if law.model == "log_distance" else propagation.Aerial(law)
-    mast, uav = antennas.SectorAntenna(scenario.mast), antennas.SwitchedBeams(scenario.uav)
-    return Network(
+    if isinstance(sites, str | Path | dict):
+        sites = _read(load_sites, sites)
+    return build_network(
         scenario,
-        cells,
-        _plug_in("path_loss", options.path_loss, propagation.PathLoss, loss),
-        _plug_in("mast_antenna", options.mast_antenna, antennas.MastAntenna, mast),
-        _plug_in("uav_antenna", options.uav_antenna, antennas.UavAntenna, uav),
-        DelayLine(scenario.fading, segment_centres_hz(scenario.radio)),
+        sites,
+        _plug_in("path_loss", options.path_loss, PathLoss),
+        _plug_in("mast_antenna", options.mast_antenna, MastAntenna),
+        _plug_in("uav_antenna", options.uav_antenna, UavAntenna),
     )
 
 
@@ -196,10 +185,8 @@ def _read(reader: Callable[..., Any], source: str | Path | dict[str, Any]) -> An
     return reader(**keywords)
 
 
-def _plug_in(name: str, given: Any, protocol: type, default: Any) -> Any:
-    if given is None:
-        return default
-    if not isinstance(given, protocol):
+def _plug_in(name: str, given: Any, protocol: type) -> Any:
+    if given is not None and not isinstance(given, protocol):
         needs = ", ".join(key for key in vars(protocol) if not key.startswith("_"))
         raise InputError(f"{name}={given!r} must follow uav_env.{protocol.__name__}: {needs}")
     return given

@@ -4,14 +4,14 @@ from typing import NamedTuple
 
 import numpy as np
 
-from uav_env import tti
 from uav_env.arrays import Array, Observation
-from uav_env.config import Knowledge
-from uav_env.episode import ARRIVAL_S, Episode, Outcome
-from uav_env.objectives import OBJECTIVES
+from uav_env.engine import tti
+from uav_env.engine.episode import ARRIVAL_S, Episode, Outcome
+from uav_env.engine.objectives import OBJECTIVES
+from uav_env.engine.setup import Setup
 from uav_env.observations import ROW_BOUNDS, encode_gain, estimated
-from uav_env.options import Setup
 from uav_env.radio.channels import HoveringChannel, work_out_gains
+from uav_env.scenario.parameters import Knowledge
 
 
 class Step(NamedTuple):

@@ -9,8 +9,8 @@ import numpy as np
 from numba import njit
 
 from uav_env.arrays import Array
-from uav_env.episode import ARRIVAL_S, BITS_LEFT, BITS_SENT, FINISH_S, LAST_POWER_MW, SE_SUM
-from uav_env.objectives import DELAY, interval_value
+from uav_env.engine.episode import ARRIVAL_S, BITS_LEFT, BITS_SENT, FINISH_S, LAST_POWER_MW, SE_SUM
+from uav_env.engine.objectives import DELAY, interval_value
 from uav_env.observations import ROW_BOUNDS, encode_row
 from uav_env.radio.link import interference_and_noise, spectral_efficiency
 

@@ -8,7 +8,7 @@ from typing import Annotated, Any, Literal, Self
 
 from pydantic import AfterValidator, BeforeValidator, Field, model_validator
 
-from uav_env.settings import Settings
+from uav_env.validated import Settings
 
 MAX_ROWS = 1536
 """The largest network: cells times UAVs per cell."""

@@ -6,11 +6,11 @@ import numpy as np
 from numba import njit
 
 from uav_env.arrays import Array
+from uav_env.engine.scheduling import Queue, grant_rows
+from uav_env.engine.setup import Setup
 from uav_env.errors import InputError
-from uav_env.options import Setup
 from uav_env.radio.channels import Channel, GivenChannel, HoveringChannel
 from uav_env.radio.flight import FlyingChannel
-from uav_env.scheduler import Queue, grant_rows
 
 # What is kept for each UAV, as rows of `Episode.ledger`.
 ARRIVAL_S, BITS_LEFT, FINISH_S, LAST_POWER_MW, BITS_SENT, SE_SUM, MEAN_SE = range(7)

@@ -1,0 +1,1 @@
+"""Time: state, traffic, scheduling, objectives, and the batched simulation that joins them."""

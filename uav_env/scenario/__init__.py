@@ -1,0 +1,1 @@
+"""What a network is: its parameters, the presets, scenario files and size limits."""
