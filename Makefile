@@ -1,23 +1,22 @@
 PYTHON ?= python3
 BIN := .venv/bin
 INSTALL := $(BIN)/python -m pip install --quiet --constraint constraints.txt --editable
-SOURCES := $(shell find uav_env baselines agents -name '*.py')
 
 .PHONY: evaluate train reproduce bench test lint
 
-evaluate: .venv/core .venv/kernels
+evaluate: .venv/core
 	$(BIN)/python evaluate.py $(ARGS)
 
-reproduce: .venv/core .venv/kernels
+reproduce: .venv/core
 	$(BIN)/python evaluate.py --reproduce all $(ARGS)
 
-train: .venv/train .venv/kernels
+train: .venv/train
 	$(BIN)/python train.py $(ARGS)
 
-bench: .venv/core .venv/kernels
+bench: .venv/core
 	$(BIN)/python -m benchmarks $(ARGS)
 
-test: .venv/dev .venv/kernels
+test: .venv/dev
 	$(BIN)/python -m pytest --numprocesses 2 $(ARGS)
 
 lint: .venv/dev
@@ -36,8 +35,3 @@ $(BIN)/python:
 .venv/train .venv/dev: pyproject.toml | $(BIN)/python
 	$(INSTALL) ".[$(@F)]"
 	@touch $@ .venv/core
-
-# Numba notices a change to a kernel's own file, but not to the files of the kernels that it calls.
-.venv/kernels: $(SOURCES) | $(BIN)/python
-	@find uav_env baselines agents -name '*.nb[ci]' -delete
-	@touch $@
