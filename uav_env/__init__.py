@@ -1,4 +1,4 @@
-"""The uplink of many cellular-connected UAVs. Importing this registers `UAVUplink-v0`."""
+"""The uplink of many cellular-connected UAVs. Importing this registers the environments."""
 
 from typing import Any
 
@@ -15,11 +15,13 @@ from uav_env.radio.propagation import PathLoss, Paths
 from uav_env.scenario.loading import load_scenario
 from uav_env.scenario.parameters import Scenario
 from uav_env.scenario.presets import PRESETS
+from uav_env.tasks import TASKS
 from uav_env.vector import UAVUplinkVectorEnv
 
 __all__ = [
     "ENV_ID",
     "PRESETS",
+    "TASKS",
     "InputError",
     "MastAntenna",
     "PathLoss",
@@ -40,11 +42,19 @@ __all__ = [
 
 ENV_ID = "UAVUplink-v0"
 
-gymnasium.register(
-    ENV_ID,
-    entry_point="uav_env.env:UAVUplinkEnv",
-    vector_entry_point="uav_env.vector:UAVUplinkVectorEnv",
-)
+
+def _register(name: str, **options: Any) -> None:
+    gymnasium.register(
+        name,
+        entry_point="uav_env.env:UAVUplinkEnv",
+        vector_entry_point="uav_env.vector:UAVUplinkVectorEnv",
+        kwargs=options,
+    )
+
+
+_register(ENV_ID)
+for _name, _task in TASKS.items():
+    _register(_task.id, task=_name)
 
 
 def parallel_env(**options: Any) -> Any:

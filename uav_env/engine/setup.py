@@ -24,6 +24,7 @@ from uav_env.radio.network import Network
 from uav_env.radio.propagation import PathLoss
 from uav_env.scenario.loading import load_scenario
 from uav_env.scenario.parameters import MAX_ROWS, Scenario, ShareRange
+from uav_env.tasks import with_task
 from uav_env.validated import Settings
 
 MAX_LINKS = 60_000_000
@@ -47,6 +48,8 @@ class Options(Settings):
     mast_antenna: Any = None
     uav_antenna: Any = None
     scheduler: Any = None
+    task: str | None = None
+    shifted: bool = False
 
     @model_validator(mode="after")
     def _options_agree(self) -> Self:
@@ -73,7 +76,7 @@ class Setup:
 
     @classmethod
     def from_options(cls, **keywords: Any) -> Self:
-        options = Options(**keywords)
+        options = Options(**with_task(keywords, dict(Options())))
         scenario = load_scenario(options.scenario)
         network, gains = None, None
         if options.gains is None:

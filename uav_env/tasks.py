@@ -1,0 +1,106 @@
+"""The benchmark's tasks. Each fixes a network, its traffic, an objective and an expert."""
+
+from dataclasses import dataclass
+from typing import Any
+
+from uav_env.errors import InputError, check_choice
+
+FREE_OPTIONS = ("action", "step", "observe", "flat", "trace")
+"""How a policy sees and acts is its own choice. A task fixes every other option."""
+
+
+@dataclass(frozen=True)
+class Task:
+    """A fixed problem. A change to any of this, or to the expert, needs a new `id`."""
+
+    id: str
+    options: dict[str, Any]  # of `UAVUplink-v0`
+    shift: dict[str, Any]  # the options that differ in the variant that nobody trains on
+    episodes: int  # test episodes
+    expert: str  # the spec that scores 100
+    paper: str  # the spec of the paper's algorithm for this task
+
+
+_HIGHER = {"uav": {"height_m": 100}}
+_BUSIER = {"traffic": {"arrivals_per_cell_s": 3.0}}
+_BURSTY = {"traffic": "bursty", "objective": "delay"}
+
+TASKS: dict[str, Task] = {
+    "small": Task(
+        "UAVUplinkSmall-v0",
+        {"scenario": "small", "objective": "proportional_fair"},
+        {"scenario": {"preset": "small", **_HIGHER}},
+        episodes=200,
+        expert="fd_fair",
+        paper="td_maxsum_qos",
+    ),
+    "qos": Task(
+        "UAVUplinkQoS-v0",
+        {"objective": "max_sum_qos"},
+        {"scenario": _HIGHER},
+        episodes=40,
+        expert="fd_maxsum_qos",
+        paper="td_maxsum_qos",
+    ),
+    "maxmin": Task(
+        "UAVUplinkMaxMin-v0",
+        {"objective": "max_min"},
+        {"scenario": _HIGHER},
+        episodes=40,
+        expert="fd_maxmin",
+        paper="td_maxmin",
+    ),
+    "estimated": Task(
+        "UAVUplinkEstimated-v0",
+        {"scenario": {"knowledge": {"error_db": 4}}, "objective": "max_min"},
+        {"scenario": {"knowledge": {"error_db": 6}}},
+        episodes=40,
+        expert="tracking",
+        paper="td_maxmin",
+    ),
+    "bursty": Task(
+        "UAVUplinkBursty-v0",
+        _BURSTY,
+        {"scenario": _BUSIER},
+        episodes=3,
+        expert="fd_delay",
+        paper="td_maxsum_qos",
+    ),
+    "scheduling": Task(
+        "UAVUplinkScheduling-v0",
+        _BURSTY | {"uavs_per_cell": 3},
+        {"scenario": _BUSIER},
+        episodes=3,
+        expert="fd_delay",
+        paper="td_maxsum_qos",
+    ),
+}
+
+
+def task_options(name: str, shifted: bool = False) -> dict[str, Any]:
+    """Return the options of `UAVUplink-v0` that a task, or its shifted variant, fixes."""
+    check_choice("task", name, TASKS)
+    task = TASKS[name]
+    return task.options | task.shift if shifted else dict(task.options)
+
+
+def with_task(keywords: dict[str, Any], defaults: dict[str, Any]) -> dict[str, Any]:
+    """Return an env's keywords with those of their `task` filled in. Refuse any that differ."""
+    name, shifted = keywords.get("task"), keywords.get("shifted", False)
+    if name is None:
+        if shifted:
+            raise InputError("shifted=True picks a task's variant: name the task")
+        return keywords
+    fixed = task_options(name, bool(shifted))
+    for key, own in (defaults | fixed).items():
+        value = keywords.get(key, own)
+        if key not in (*FREE_OPTIONS, "task", "shifted") and not _same(value, own):
+            raise InputError(
+                f"task {name!r} fixes {key}; only {', '.join(FREE_OPTIONS)} are free. "
+                "For another network, make UAVUplink-v0 without a task"
+            )
+    return keywords | fixed
+
+
+def _same(value: Any, own: Any) -> bool:
+    return type(value) is type(own) and value == own
