@@ -7,7 +7,8 @@ from hypothesis import strategies as st
 from hypothesis.extra.numpy import arrays
 
 from uav_env.errors import InputError
-from uav_env.files import export, limits, load_gains, save_gains, stored
+from uav_env.files import limits, load_gains, save_gains
+from uav_env.files.gains import export, raw
 
 FORMATS = [(suffix, False) for suffix in export._WRITERS] + [(".mat", True)]
 SHAPES = [(1, 1, 1), (4, 4, 4), (1, 3, 3), (2, 2, 2, 2), (3, 2, 2, 1), (1, 1, 1, 3)]
@@ -27,7 +28,7 @@ def test_an_export_reads_back_bit_for_bit(tmp_path_factory, suffix, v73, shape, 
 @pytest.mark.parametrize(("suffix", "v73"), FORMATS)
 def test_a_newer_format_is_refused(tmp_path, monkeypatch, suffix, v73):
     with monkeypatch.context() as patch:
-        patch.setattr(stored, "FORMAT_VERSION", 2)
+        patch.setattr(raw, "FORMAT_VERSION", 2)
         save_gains(tmp_path / f"g{suffix}", np.eye(2), matlab_v73=v73)
     with pytest.raises(InputError, match=r"format 2.*upgrade"):
         load_gains(tmp_path / f"g{suffix}")

@@ -7,12 +7,12 @@ from numpy.typing import ArrayLike
 
 from uav_env.errors import InputError, check_choice
 from uav_env.files import limits
-from uav_env.files.atomic import atomic_write
-from uav_env.files.gains import as_drops
-from uav_env.files.hdf5_files import write_hdf5, write_matlab_v73
-from uav_env.files.matlab_files import write_mat
-from uav_env.files.numpy_files import write_npy, write_npz
-from uav_env.files.table_files import check_table_fits, write_text, write_workbook
+from uav_env.files.gains.hdf5_files import write_hdf5, write_matlab_v73
+from uav_env.files.gains.matlab_files import write_mat
+from uav_env.files.gains.numpy_files import write_npy, write_npz
+from uav_env.files.gains.reading import as_drops
+from uav_env.files.gains.table_files import check_table_fits, write_text, write_workbook
+from uav_env.files.stored.atomic import atomic_write
 
 _WRITERS = {
     ".npy": write_npy,

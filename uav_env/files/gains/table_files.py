@@ -12,18 +12,18 @@ import numpy as np
 
 from uav_env.errors import InputError, check_choice
 from uav_env.files import limits
-from uav_env.files.gain_cells import is_value
-from uav_env.files.indexed_table import index_columns, read_indexed
-from uav_env.files.matrix_table import read_matrix
-from uav_env.files.notation import Notation
-from uav_env.files.sheets import read_only_match
-from uav_env.files.stored import GAINS_NAME, Stored, read_stamp, stamp
-from uav_env.files.table import Row, Table, read_tables
+from uav_env.files.gains.cells import is_value
+from uav_env.files.gains.indexed_table import index_columns, read_indexed
+from uav_env.files.gains.matrix_table import read_matrix
+from uav_env.files.gains.raw import GAINS_NAME, RawGains, read_stamp, stamp
+from uav_env.files.tables.notation import Notation
+from uav_env.files.tables.reading import Row, Table, read_tables
+from uav_env.files.tables.sheets import read_only_match
 
 _HEAD_ROWS = 30  # how far down a header or stamp is looked for
 
 
-def read_gain_table(path: Path, variable: str | None) -> Stored:
+def read_gain_table(path: Path, variable: str | None) -> RawGains:
     """Read a table of gains; `variable` names a workbook's sheet."""
     tables = read_tables(path)
     if variable is not None:
@@ -32,8 +32,8 @@ def read_gain_table(path: Path, variable: str | None) -> Stored:
         check_choice("sheet", variable, [table.sheet for table in tables])
         tables = [table for table in tables if table.sheet == variable]
     advice = "choose one with --gains-variable (variable= in Python)"
-    stored, notes = read_only_match(tables, _holds_numbers, _read, advice)
-    return dataclasses.replace(stored, notes=(*notes, *stored.notes))
+    raw, notes = read_only_match(tables, _holds_numbers, _read, advice)
+    return dataclasses.replace(raw, notes=(*notes, *raw.notes))
 
 
 def check_table_fits(shape: tuple[int, ...]) -> None:
@@ -90,14 +90,14 @@ def _text(rows: list[Row]) -> str:
     return " ".join(cell if is_value(cell) else re.sub(r"(?i)\d\s*db", "", cell) for cell in cells)
 
 
-def _read(table: Table) -> Stored:
+def _read(table: Table) -> RawGains:
     head = _text(table.rows[:_HEAD_ROWS])
     unit, _ = read_stamp(head)
     rows = [row for row in table.rows if not row.is_remark]
     start = next((i for i, row in enumerate(rows[:_HEAD_ROWS]) if index_columns(row)), None)
     if start is None:
-        stored = read_matrix(rows, Notation(table))
+        raw = read_matrix(rows, Notation(table))
     else:
         body = [row for row in rows[start:] if row.cells != rows[start].cells]
-        stored = read_indexed(rows[start], body, Notation(table))
-    return dataclasses.replace(stored, unit=unit, label=f"{table.sheet} {head}")
+        raw = read_indexed(rows[start], body, Notation(table))
+    return dataclasses.replace(raw, unit=unit, label=f"{table.sheet} {head}")

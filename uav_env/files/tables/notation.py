@@ -5,7 +5,7 @@ from contextlib import suppress
 from functools import cached_property
 
 from uav_env.errors import InputError
-from uav_env.files.table import Cell, Table
+from uav_env.files.tables.reading import Cell, Table
 
 _EITHER_WAY = re.compile(r"[+-]?[1-9]\d{0,2}([.,])\d{3}")
 _DECIMAL = re.compile(r"[+-]?(?:\d*|\d{1,3}(?:[.,'’ ]\d{3})+)([.,])\d+(?:[eE][+-]?\d+)?")

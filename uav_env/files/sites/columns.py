@@ -4,7 +4,7 @@ import math
 from dataclasses import dataclass
 
 from uav_env.errors import InputError
-from uav_env.files.table import Cell, Row, words
+from uav_env.files.tables.reading import Cell, Row, words
 
 # Each role's spellings, without spaces or units, in order of preference.
 _SPELLINGS = {

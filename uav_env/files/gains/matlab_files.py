@@ -10,16 +10,16 @@ import numpy as np
 
 from uav_env.errors import InputError
 from uav_env.files import limits
-from uav_env.files.hdf5_files import read_hdf5
-from uav_env.files.stored import GAINS_NAME, STAMP_NAME, Stored, read_stamp, stamp
-from uav_env.files.variables import choose_variable
+from uav_env.files.gains.hdf5_files import read_hdf5
+from uav_env.files.gains.raw import GAINS_NAME, STAMP_NAME, RawGains, read_stamp, stamp
+from uav_env.files.gains.variables import choose_variable
 
 _HEADER_BYTES = 128
 _COMPRESSED = 15  # the element type miCOMPRESSED
 _BLOCK_BYTES = 2**14
 
 
-def read_mat(path: Path, variable: str | None) -> Stored:
+def read_mat(path: Path, variable: str | None) -> RawGains:
     """Read one variable, with the shape that it has in MATLAB."""
     import h5py
     from scipy.io import loadmat, whosmat
@@ -38,7 +38,7 @@ def read_mat(path: Path, variable: str | None) -> Stored:
         values = loadmat(stream, variable_names=[name])[name]
     if name != GAINS_NAME:
         unit = order = None
-    return Stored(values, unit, order, label=name, notes=tuple(notes))
+    return RawGains(values, unit, order, label=name, notes=tuple(notes))
 
 
 def write_mat(path: Path, gains: np.ndarray) -> None:

@@ -4,7 +4,7 @@ from collections.abc import Callable
 from typing import TypeVar
 
 from uav_env.errors import InputError
-from uav_env.files.table import Table
+from uav_env.files.tables.reading import Table
 
 Result = TypeVar("Result")
 

@@ -5,13 +5,13 @@ from collections import Counter
 from collections.abc import Sequence
 
 from uav_env.errors import InputError
-from uav_env.files.gain_cells import axis_of, identity, is_value, numeric_columns, read_values
-from uav_env.files.notation import Notation, to_number
-from uav_env.files.stored import Stored
-from uav_env.files.table import Cell, Row, check_not_summary, words
+from uav_env.files.gains.cells import axis_of, identity, is_value, numeric_columns, read_values
+from uav_env.files.gains.raw import RawGains
+from uav_env.files.tables.notation import Notation, to_number
+from uav_env.files.tables.reading import Cell, Row, check_not_summary, words
 
 
-def read_matrix(rows: list[Row], notation: Notation) -> Stored:
+def read_matrix(rows: list[Row], notation: Notation) -> RawGains:
     """Return the numbers in the rows, and the orientation if their labels give it."""
     start = next((i for i, row in enumerate(rows) if _holds_values(row, rows[-1])), None)
     if start is None:
@@ -28,7 +28,7 @@ def read_matrix(rows: list[Row], notation: Notation) -> Stored:
     paired = _pair_columns(labels, names, columns)
     values, places = read_values(body, paired, notation)
     notes = () if paired == columns else ("Put the columns in the order of the rows' labels.",)
-    return Stored(values, order=_orientation(labels, names, corner), places=places, notes=notes)
+    return RawGains(values, order=_orientation(labels, names, corner), places=places, notes=notes)
 
 
 def _holds_values(row: Row, last: Row) -> bool:

@@ -6,16 +6,16 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from uav_env.files import limits
-from uav_env.files.stored import (
+from uav_env.files.gains.raw import (
     GAINS_NAME,
     MAX_STAMP_LENGTH,
     STAMP_NAME,
-    Stored,
+    RawGains,
     read_stamp,
     stamp,
 )
-from uav_env.files.units import UNITS
-from uav_env.files.variables import choose_variable
+from uav_env.files.gains.units import UNITS
+from uav_env.files.gains.variables import choose_variable
 
 if TYPE_CHECKING:
     import h5py
@@ -23,7 +23,7 @@ if TYPE_CHECKING:
 _MATLAB_HEADER = b"MATLAB 7.3 MAT-file, written by uav-uplink".ljust(116) + bytes(8) + b"\0\2IM"
 
 
-def read_hdf5(path: Path, variable: str | None) -> Stored:
+def read_hdf5(path: Path, variable: str | None) -> RawGains:
     """Read one dataset. MATLAB stores axes in reverse, so its arrays are turned back."""
     import h5py
 
@@ -38,7 +38,7 @@ def read_hdf5(path: Path, variable: str | None) -> Stored:
         name, notes = choose_variable(shapes, variable, stamped=bool(unit))
         if name != GAINS_NAME or not unit:
             unit, order = _declared_unit(datasets[name]), None
-        return Stored(_load(datasets[name]), unit, order, label=name, notes=tuple(notes))
+        return RawGains(_load(datasets[name]), unit, order, label=name, notes=tuple(notes))
 
 
 def write_hdf5(path: Path, gains: np.ndarray) -> None:

@@ -9,14 +9,14 @@ from numpy.typing import ArrayLike
 
 from uav_env.errors import InputError, check_choice
 from uav_env.files import limits
-from uav_env.files.axes import ACCEPTED_SHAPES, arrange
-from uav_env.files.hdf5_files import read_hdf5
-from uav_env.files.matlab_files import read_mat
-from uav_env.files.numpy_files import read_npy, read_npz
-from uav_env.files.stored import Stored
-from uav_env.files.table import TABLE_SUFFIXES
-from uav_env.files.table_files import read_gain_table
-from uav_env.files.units import check_gains, parse_unit, to_linear
+from uav_env.files.gains.axes import ACCEPTED_SHAPES, arrange
+from uav_env.files.gains.hdf5_files import read_hdf5
+from uav_env.files.gains.matlab_files import read_mat
+from uav_env.files.gains.numpy_files import read_npy, read_npz
+from uav_env.files.gains.raw import RawGains
+from uav_env.files.gains.table_files import read_gain_table
+from uav_env.files.gains.units import check_gains, parse_unit, to_linear
+from uav_env.files.tables.reading import TABLE_SUFFIXES
 
 _READERS = {
     ".npy": read_npy,
@@ -49,15 +49,15 @@ def read_gains(
     limit = limits.MAX_TABLE_BYTES if suffix in TABLE_SUFFIXES else limits.MAX_FILE_BYTES
     with limits.reading(file, limit):
         check_choice("type of gain file", suffix, _READERS)
-        stored = _READERS[suffix](file, variable)
-        if stored.values.size == 0 or stored.values.ndim < 2:
-            raise InputError(f"found shape {stored.values.shape}; {ACCEPTED_SHAPES}")
-        if stored.values.ndim == 2:
-            arrange(stored.values, order, stored.order)  # a wrong shape explains odd values
-        linear, unit_notes = to_linear(stored, unit)
-        gains, order_notes = arrange(linear, order, stored.order)
+        raw = _READERS[suffix](file, variable)
+        if raw.values.size == 0 or raw.values.ndim < 2:
+            raise InputError(f"found shape {raw.values.shape}; {ACCEPTED_SHAPES}")
+        if raw.values.ndim == 2:
+            arrange(raw.values, order, raw.order)  # a wrong shape explains odd values
+        linear, unit_notes = to_linear(raw, unit)
+        gains, order_notes = arrange(linear, order, raw.order)
         limits.check_links(gains.shape[1])
-    notes = (*stored.notes, *unit_notes, *order_notes, *_diagonal_notes(gains))
+    notes = (*raw.notes, *unit_notes, *order_notes, *_diagonal_notes(gains))
     return GainFile(np.ascontiguousarray(gains), notes)
 
 
@@ -98,7 +98,7 @@ def as_drops(array: ArrayLike) -> np.ndarray:
             "[drop, tx, rx, segment], square in tx and rx"
         )
     limits.check_links(drops.shape[1])
-    check_gains(values, Stored(values), ". Convert dB with 10 ** (gains / 10)")
+    check_gains(values, RawGains(values), ". Convert dB with 10 ** (gains / 10)")
     return np.ascontiguousarray(drops, dtype=float)
 
 

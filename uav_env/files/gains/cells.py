@@ -5,9 +5,9 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from uav_env.files.axes import axis_named
-from uav_env.files.notation import Notation, not_a_number, to_complex, to_number
-from uav_env.files.table import Cell, Row, words
+from uav_env.files.gains.axes import axis_named
+from uav_env.files.tables.notation import Notation, not_a_number, to_complex, to_number
+from uav_env.files.tables.reading import Cell, Row, words
 
 _DB_SUFFIX = re.compile(r"(?<=\d)\s*db$", re.IGNORECASE)
 

@@ -5,7 +5,7 @@ import re
 import numpy as np
 
 from uav_env.errors import InputError, unknown
-from uav_env.files.stored import AXES, Axes
+from uav_env.files.gains.raw import AXES, Axes
 
 ACCEPTED_SHAPES = (
     "accepted shapes, for N links: (N, N), (drops, N, N), (N, N, drops), "

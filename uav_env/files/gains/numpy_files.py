@@ -9,18 +9,18 @@ from numpy.lib import format as npy
 
 from uav_env.errors import InputError
 from uav_env.files import limits
-from uav_env.files.stored import (
+from uav_env.files.gains.raw import (
     GAINS_NAME,
     MAX_STAMP_LENGTH,
     STAMP_NAME,
-    Stored,
+    RawGains,
     read_stamp,
     stamp,
 )
-from uav_env.files.variables import choose_variable
+from uav_env.files.gains.variables import choose_variable
 
 
-def read_npy(path: Path, variable: str | None) -> Stored:
+def read_npy(path: Path, variable: str | None) -> RawGains:
     """Read the file's array, and the stamp if one follows it."""
     if variable is not None:
         raise InputError(f"a .npy file holds one unnamed array, so it has no {variable!r}")
@@ -31,13 +31,13 @@ def read_npy(path: Path, variable: str | None) -> Stored:
         limits.check_values(shape, "the array")
         values = npy.read_array(stream, allow_pickle=False)
         if not stream.peek(1):
-            return Stored(values)
+            return RawGains(values)
         unit, order = read_stamp(_read_text(stream))
     notes = () if unit else ("Read only the first of the arrays in the file.",)
-    return Stored(values, unit, order, notes=notes)
+    return RawGains(values, unit, order, notes=notes)
 
 
-def read_npz(path: Path, variable: str | None) -> Stored:
+def read_npz(path: Path, variable: str | None) -> RawGains:
     """Read one array of the archive."""
     with limits.decoding("a NumPy .npz file"), zipfile.ZipFile(path) as archive:
         limits.check_archive(archive, limits.MAX_FILE_BYTES)
@@ -55,7 +55,7 @@ def read_npz(path: Path, variable: str | None) -> Stored:
             values = npy.read_array(stream, allow_pickle=False)
     if name != GAINS_NAME:
         unit = order = None
-    return Stored(values, unit, order, label=name, notes=tuple(notes))
+    return RawGains(values, unit, order, label=name, notes=tuple(notes))
 
 
 def write_npy(path: Path, gains: np.ndarray) -> None:

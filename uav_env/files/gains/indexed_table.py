@@ -6,10 +6,10 @@ from collections import Counter
 import numpy as np
 
 from uav_env.errors import InputError
-from uav_env.files.gain_cells import axis_of, identity, is_value, numeric_columns, read_values
-from uav_env.files.notation import Notation, not_a_number, to_number
-from uav_env.files.stored import AXES, Stored
-from uav_env.files.table import Cell, Row, words
+from uav_env.files.gains.cells import axis_of, identity, is_value, numeric_columns, read_values
+from uav_env.files.gains.raw import AXES, RawGains
+from uav_env.files.tables.notation import Notation, not_a_number, to_number
+from uav_env.files.tables.reading import Cell, Row, words
 
 Ids = dict[str, list[Cell]]  # for each axis, the drop, link or segment that each value is for
 
@@ -26,7 +26,7 @@ def index_columns(header: Row) -> dict[str, int]:
     return found if indexed and named else {}
 
 
-def read_indexed(header: Row, rows: list[Row], notation: Notation) -> Stored:
+def read_indexed(header: Row, rows: list[Row], notation: Notation) -> RawGains:
     """Read one gain per row (columns tx, rx, gain), or one row of a matrix per row."""
     index = index_columns(header)
     columns = [i for i, cell in enumerate(header.cells) if cell != "" and i not in index.values()]
@@ -48,7 +48,9 @@ def read_indexed(header: Row, rows: list[Row], notation: Notation) -> Stored:
     source = _grid({axis: ids[axis] for axis in axes}, places[:, 0])
     oriented = bool({"tx", "rx"} & {*index, axis_of(header[columns[0]])})
     notes = () if oriented else ("Assumed that rows transmit and columns receive.",)
-    return Stored(values.ravel()[source], order=",".join(axes), places=places[source], notes=notes)
+    return RawGains(
+        values.ravel()[source], order=",".join(axes), places=places[source], notes=notes
+    )
 
 
 def _check_rows(header: Row, rows: list[Row], index: dict[str, int]) -> None:

@@ -10,11 +10,11 @@ import numpy as np
 
 from uav_env.errors import InputError, unknown
 from uav_env.files import limits
-from uav_env.files.coordinates import project
-from uav_env.files.sheets import read_only_match
-from uav_env.files.site_columns import find_header
-from uav_env.files.site_rows import Record, SiteRows, carrier_name, read_site_rows
-from uav_env.files.table import read_tables
+from uav_env.files.sites.columns import find_header
+from uav_env.files.sites.coordinates import project
+from uav_env.files.sites.rows import Record, SiteRows, carrier_name, read_site_rows
+from uav_env.files.tables.reading import read_tables
+from uav_env.files.tables.sheets import read_only_match
 
 DEFAULT_AZIMUTHS_DEG = (0.0, 120.0, 240.0)
 MAX_RADIUS_M = 1_000_000

@@ -5,8 +5,8 @@ from collections.abc import Mapping
 
 from uav_env.errors import InputError, unknown
 from uav_env.files import limits
-from uav_env.files.axes import ACCEPTED_SHAPES, fitting_layouts
-from uav_env.files.stored import GAINS_NAME
+from uav_env.files.gains.axes import ACCEPTED_SHAPES, fitting_layouts
+from uav_env.files.gains.raw import GAINS_NAME
 
 Shapes = Mapping[str, tuple[int, ...]]
 

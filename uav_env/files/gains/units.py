@@ -5,7 +5,7 @@ import re
 import numpy as np
 
 from uav_env.errors import InputError, check_choice
-from uav_env.files.stored import Stored
+from uav_env.files.gains.raw import RawGains
 
 UNITS = ("linear", "db", "amplitude")
 _LOSS_RANGE_DB = (20, 300)
@@ -20,12 +20,12 @@ def parse_unit(unit: str) -> str:
     return name
 
 
-def to_linear(stored: Stored, unit: str | None) -> tuple[np.ndarray, list[str]]:
+def to_linear(raw: RawGains, unit: str | None) -> tuple[np.ndarray, list[str]]:
     """Return checked power gains in the file's axes, and notes on what was assumed."""
-    values = stored.values
+    values = raw.values
     if np.iscomplexobj(values) and not values.imag.any() and unit in ("linear", "db"):
         values = values.real
-    chosen, notes = _choose_unit(stored, unit)
+    chosen, notes = _choose_unit(raw, unit)
     if np.iscomplexobj(values) and chosen != "amplitude":
         raise InputError(f"complex values are amplitudes, so their unit cannot be {chosen!r}")
     with np.errstate(over="ignore", invalid="ignore"):
@@ -35,13 +35,13 @@ def to_linear(stored: Stored, unit: str | None) -> tuple[np.ndarray, list[str]]:
             gains = values.astype(float, copy=False)
             gains = 10 ** (gains / 10) if chosen == "db" else gains
     advice = f". If the values are dB or amplitudes, {_SAY_WHICH}" if unit is None else ""
-    check_gains(gains, stored, advice)
+    check_gains(gains, raw, advice)
     if chosen == "db" and _looks_like_losses(values):
         notes.append("Every value is above +20 dB. If these are path losses, change their sign.")
     return gains, notes
 
 
-def check_gains(gains: np.ndarray, source: Stored, advice: str = "") -> None:
+def check_gains(gains: np.ndarray, source: RawGains, advice: str = "") -> None:
     """Refuse the first gain that is negative or not finite, as its source wrote and placed it."""
     valid = np.isfinite(gains) & (gains >= 0)
     if valid.all():
@@ -56,18 +56,18 @@ def check_gains(gains: np.ndarray, source: Stored, advice: str = "") -> None:
     raise InputError(f"{place}: {value:g} is not a finite gain")
 
 
-def _choose_unit(stored: Stored, unit: str | None) -> tuple[str, list[str]]:
-    recorded = parse_unit(stored.unit) if stored.unit else None
+def _choose_unit(raw: RawGains, unit: str | None) -> tuple[str, list[str]]:
+    recorded = parse_unit(raw.unit) if raw.unit else None
     if unit and recorded and unit != recorded:
         return unit, [f"Read the values as {unit}, although the file says {recorded}."]
     if stated := unit or recorded:
         return stated, []
-    inferred, reason = _infer_unit(stored)
+    inferred, reason = _infer_unit(raw)
     return inferred, [f"Assumed {_DESCRIPTIONS[inferred]}, since {reason}; see --gains-unit."]
 
 
-def _infer_unit(stored: Stored) -> tuple[str, str]:
-    values = stored.values
+def _infer_unit(raw: RawGains) -> tuple[str, str]:
+    values = raw.values
     if np.iscomplexobj(values):
         return "amplitude", "the values are complex"
     if _looks_like_losses(values):
@@ -77,7 +77,7 @@ def _infer_unit(stored: Stored) -> tuple[str, str]:
         )
     if not (values >= 0).any():
         return "db", "every value is negative"
-    if re.search(r"(?<![A-Za-z])(?i:db)(?![A-Za-z])|(dB|Db)\b", stored.label):
+    if re.search(r"(?<![A-Za-z])(?i:db)(?![A-Za-z])|(dB|Db)\b", raw.label):
         if values.min() >= 0 and values.max() <= 1:
             raise InputError(f"the labels say dB, but the values look linear; {_SAY_WHICH}")
         return "db", "the file's labels say dB"

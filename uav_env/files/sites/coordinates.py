@@ -5,8 +5,8 @@ import re
 import numpy as np
 
 from uav_env.errors import InputError
-from uav_env.files.notation import not_a_number, to_number
-from uav_env.files.table import Cell
+from uav_env.files.tables.notation import not_a_number, to_number
+from uav_env.files.tables.reading import Cell
 
 _PART = r"\d+(?:[.,]\d+)?"
 _ANGLE = re.compile(

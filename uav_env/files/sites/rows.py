@@ -5,10 +5,10 @@ import re
 from dataclasses import dataclass
 
 from uav_env.errors import InputError
-from uav_env.files.coordinates import split_lat_lon, split_pair, to_degrees
-from uav_env.files.notation import Notation, not_a_number, to_number
-from uav_env.files.site_columns import Column, find_header, name_columns
-from uav_env.files.table import Cell, Row, Table, check_not_summary
+from uav_env.files.sites.columns import Column, find_header, name_columns
+from uav_env.files.sites.coordinates import split_lat_lon, split_pair, to_degrees
+from uav_env.files.tables.notation import Notation, not_a_number, to_number
+from uav_env.files.tables.reading import Cell, Row, Table, check_not_summary
 
 _SILENT = {"", "-", "--", "—", "na", "n/a", "#n/a", "nan", "null", "none", "omni", "\\n"}
 _RANGES = {"azimuth": (-360, 360), "height": (0, 1000)}

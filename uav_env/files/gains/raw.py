@@ -17,7 +17,7 @@ AXES: Axes = ("drop", "tx", "rx", "segment")
 
 
 @dataclass(frozen=True)
-class Stored:
+class RawGains:
     """An array in the file's own unit and axes, with whatever the file says about them."""
 
     values: np.ndarray
