@@ -23,6 +23,9 @@ class Channel(Protocol):
     def locate(self, uavs: Array, time_s: float) -> tuple[Array, Array] | None:
         """Return positions [uav, 2] and beam azimuths [uav], where there is a map."""
 
+    def positions_m(self, uavs: Array, time_s: float) -> Array:
+        """Return east, north and height, [uav, 3]. They are NaN where there is no map."""
+
 
 def drop_uavs(
     network: Network, home: Array, rng: np.random.Generator, *, pinned: bool
@@ -75,6 +78,9 @@ class HoveringChannel:
         azimuth = self.placement.heading_deg + self.beam_deg
         return self.placement.position_m[uavs], azimuth[uavs, 0]
 
+    def positions_m(self, uavs: Array, time_s: float) -> Array:
+        return np.hstack([self.placement.position_m[uavs], self.placement.height_m[uavs]])
+
 
 def work_out_gains(network: Network, channels: list[HoveringChannel]) -> None:
     """Set the channels' mean gains, several at a time: on one drop, NumPy's calls cost most."""
@@ -109,3 +115,6 @@ class GivenChannel:
 
     def locate(self, uavs: Array, time_s: float) -> None:
         return None
+
+    def positions_m(self, uavs: Array, time_s: float) -> Array:
+        return np.full((len(uavs), 3), np.nan, np.float32)

@@ -99,17 +99,24 @@ class FlyingChannel:
         _, beam_deg = self._network.mean_gain(self._network.budget(placement), self._serving[uavs])
         return placement.position_m, (placement.heading_deg + beam_deg)[:, 0]
 
+    def positions_m(self, uavs: Array, time_s: float) -> Array:
+        return np.hstack([self._track(uavs, time_s)[0], self._start.height_m[uavs]])
+
     def _draw(self, uav: int) -> DopplerScatter:
         rng = np.random.default_rng([self._scatter_seed, uav])
         modes, cells = self._network.delay_line.modes, len(self._network.cells)
         return DopplerScatter(modes, cells, self._doppler_hz, rng)
 
-    def _placement(self, uavs: Array, time_s: float) -> Placement:
+    def _track(self, uavs: Array, time_s: float) -> tuple[Array, Array]:
+        """Return positions [uav, 2] and courses [uav]."""
         flown_m = self._flight.speed_m_s * (time_s - self._arrival_s[uavs])
         leg = np.clip(flown_m // self._leg_m, 0, self._course_deg.shape[1] - 1).astype(int)
         course = self._course_deg[uavs, leg]
         along = (flown_m - leg * self._leg_m)[:, None] * unit_vector(course)
-        position = (self._waypoint_m[uavs, leg] + along).astype(np.float32)
+        return (self._waypoint_m[uavs, leg] + along).astype(np.float32), course
+
+    def _placement(self, uavs: Array, time_s: float) -> Placement:
+        position, course = self._track(uavs, time_s)
         return Placement(
             position,
             self._start.height_m[uavs],

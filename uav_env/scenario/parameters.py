@@ -97,7 +97,7 @@ class Radio(Settings):
     noise_density_dbm_hz: Decibels = -174.0
     noise_figure_db: Attenuation = 3.0  # inferred
     noise_dbm: Decibels | None = None  # over the whole band; replaces the two above
-    rate_model: Literal["shannon", "attenuated"] = "shannon"
+    rate_model: Literal["shannon", "attenuated", "mcs"] = "shannon"
 
     @property
     def interval_s(self) -> float:
@@ -109,6 +109,22 @@ class Radio(Settings):
         if self.noise_dbm is not None:
             return 10 ** (self.noise_dbm / 10)
         return self.bandwidth_hz * 10 ** ((self.noise_density_dbm_hz + self.noise_figure_db) / 10)
+
+
+class Link(Settings):
+    """Link adaptation, for `radio.rate_model = "mcs"`."""
+
+    adaptation: Literal["ideal", "outer_loop"] = "ideal"
+    block_error_rate: float = Field(default=0.1, gt=0, lt=1)  # the target
+    step_db: float = Field(default=0.5, gt=0, le=10)  # the offset's fall after a failed block
+    curve_shift_db: float = Field(default=0.0, ge=-20, le=20)  # added to each scheme's SINR
+
+
+class Ground(Settings):
+    """The users of TR 38.901 who share the band: one in each cell that serves no UAV."""
+
+    enabled: bool = False
+    budget: Share = 0.1  # of their sum rate, that the UAVs may cost them
 
 
 class OpenLoop(Settings):
@@ -123,6 +139,7 @@ class Traffic(Settings):
     """What the UAVs send, and what they are owed."""
 
     qos: float = Field(default=0.8, ge=0, le=100)  # bit/s/Hz
+    active_fraction: ShareRange | None = None  # the default of the env's option of this name
     full_buffer_intervals: int = Field(default=1, ge=1, le=100_000)
     arrivals_per_cell_s: float = Field(default=2.5, ge=0)
     upload_bits: float = Field(default=4e6, ge=1)
@@ -178,7 +195,9 @@ class Scenario(Settings):
     propagation: Propagation = Propagation()
     fading: Fading = Fading()
     radio: Radio = Radio()
+    link: Link = Link()
     open_loop: OpenLoop = OpenLoop()
+    ground: Ground = Ground()
     traffic: Traffic = Traffic()
     scheduling: Scheduling = Scheduling()
     flight: Flight = Flight()
@@ -195,6 +214,13 @@ class Scenario(Settings):
             )
         if self.layout.wrap_around and self.layout.sites != 19:
             raise ValueError(f"layout.wrap_around needs 19 sites, not {self.layout.sites}")
+        return self
+
+    @model_validator(mode="after")
+    def _no_key_is_ignored(self) -> Self:
+        for key, value in self.link:
+            if self.radio.rate_model != "mcs" and value != getattr(Link(), key):
+                raise ValueError(f"link.{key}={value!r} needs radio.rate_model='mcs'")
         return self
 
     @property
