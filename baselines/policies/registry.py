@@ -4,7 +4,7 @@ from typing import Any
 
 from baselines.policies import lte, optimizers, pricing
 from baselines.policies.base import Policy
-from uav_env.engine.setup import Setup
+from baselines.policies.wrappers import setup_of
 from uav_env.errors import InputError, check_choice
 from uav_env.validated import Settings
 
@@ -52,14 +52,3 @@ def make_policy(spec: str, env: Any) -> Policy:
         return policy(setup, options)
     except InputError as error:
         raise InputError(f"{spec}: {error}") from None
-
-
-def setup_of(env: Any) -> Setup:
-    """Return the setup behind any face of the environment."""
-    inner = getattr(env, "unwrapped", env)
-    setup = inner if isinstance(inner, Setup) else getattr(inner, "setup", None)
-    if setup is None and hasattr(inner, "get_attr"):
-        setup = inner.get_attr("setup")[0]
-    if not isinstance(setup, Setup):
-        raise InputError(f"{env!r} is not a UAVUplink environment")
-    return setup
