@@ -26,7 +26,8 @@ class Plan(NamedTuple):
 class Policy(ABC):
     """A policy that reads the observation and nothing else.
 
-    `statuses` counts the solves made so far by their status.
+    `statuses` counts the solves made so far by their status. `spared_s` adds up the time that
+    remembered plans took when they were made, so that a clock can charge for it.
     """
 
     Options: ClassVar[type[Settings]] = Settings
@@ -34,6 +35,12 @@ class Policy(ABC):
     def __init__(self, setup: Setup, options: Any) -> None:
         self.setup, self.options = setup, options
         self.statuses: Counter[str] = Counter()
+        self.spared_s = 0.0
+        self.episode_seed = 0
+
+    def set_random_seed(self, seed: int | None = None) -> None:
+        """Seed the draws of the next episode, if the policy makes any."""
+        self.episode_seed = seed or 0
 
     @classmethod
     def env_options(cls) -> dict[str, str]:
@@ -55,9 +62,11 @@ class Policy(ABC):
         deterministic: bool = True,
     ) -> tuple[Array, Any]:
         """Return the action for an observation, or the actions for a batch, and the state."""
-        batch, single = as_batch(observation, self.setup.rows)
+        batch, single = as_batch(observation, self.setup)
         each = [{key: value[i] for key, value in batch.items()} for i in range(len(batch["tti"]))]
         actions = [self._action(*pair) for pair in zip(self.plans(each), each, strict=True)]
+        if getattr(self.setup.options, "flat", False):
+            actions = [action.ravel() for action in actions]
         return actions[0] if single else np.stack(actions), state
 
     def _action(self, plan: Plan, observation: Observation) -> Array:
@@ -97,12 +106,22 @@ class Policy(ABC):
         return Plan("time", equal_parts(active, per_cell, actions.ttis) * share[:, None])
 
 
-def as_batch(observation: Any, rows: int) -> tuple[Observation, bool]:
-    """Return observations with a batch axis, and whether one had to be added."""
+def as_batch(observation: Any, setup: Setup) -> tuple[Observation, bool]:
+    """Return observations as a dict with a batch axis, and whether one had to be added."""
+    if isinstance(observation, np.ndarray) and hasattr(setup, "unflatten"):
+        observation = setup.unflatten(observation)
     if not isinstance(observation, dict) or "active" not in observation:
-        raise InputError(f"the observation is a {type(observation).__name__}; pass the env's dict")
-    if (shape := np.shape(observation["active"]))[-1] != rows:
-        raise InputError(f"the observation has {shape[-1]} rows; the policy was made for {rows}")
+        raise InputError(f"the observation is a {type(observation).__name__}; pass the env's own")
+    active = np.asarray(observation["active"])
+    if (shape := active.shape)[-1] != setup.rows:
+        raise InputError(
+            f"the observation has {shape[-1]} rows; the policy was made for {setup.rows}"
+        )
+    if (active * (1 - active)).any():
+        raise InputError(
+            "the observation's 'active' is not all 0 and 1: a wrapper such as VecNormalize has "
+            "rescaled it. Pass the bare env's observation"
+        )
     if len(shape) > 1:
         return observation, False
     return {key: np.asarray(value)[None] for key, value in observation.items()}, True

@@ -1,6 +1,7 @@
 """The paper's optimizers, and their kin, as policies."""
 
 import hashlib
+import time
 from dataclasses import dataclass
 from typing import Annotated, Any, ClassVar, Literal
 
@@ -85,9 +86,10 @@ class Optimizer(Planner):
         if self.slots > 1:
             self.require(task.domain, single_carrier=task.single_carrier)
         self._cluster = cluster_of_row(setup, options.cluster)
-        self._solved: dict[bytes, Result] = {}
+        self._solved: dict[bytes, tuple[Result, float]] = {}
         # Load the kernels now, so that no decision is charged for it.
         self._solve(np.eye(2) * 100 + 1, np.ones(2), np.ones(2), np.arange(2))
+        self._solved.clear()
 
     @classmethod
     def env_options(cls) -> dict[str, str]:
@@ -129,23 +131,26 @@ class Optimizer(Planner):
     def _solve(self, snr: Array, weights: Array, scale: Array, rows: Array) -> Result:
         """Solve one cluster. The same UAVs often meet again, and then so does their plan."""
         key = hashlib.blake2b(b"".join(a.tobytes() for a in (snr, weights, scale, rows))).digest()
-        if (result := self._solved.get(key)) is None:
-            result = solve(
-                snr,
-                objective=self.task.objective,
-                domain=self.domain,
-                slots=self.slots,
-                single_carrier=self.task.single_carrier,
-                weights=weights,
-                cells=self.setup.cell_of_row[rows] if scale.max() > 1 else None,
-                **self.options.model_dump(include=set(SolverOptions.model_fields) - {"cluster"}),
-                **self._extra(scale),
-            )
-            # Only clusters and long episodes repeat; a whole network of one interval never does.
-            if self.setup.intervals > 1:
-                if len(self._solved) * len(rows) > REMEMBERED_ROWS:
-                    self._solved.clear()
-                self._solved[key] = result
+        if (known := self._solved.get(key)) is not None:
+            self.spared_s += known[1]
+            return known[0]
+        started = time.perf_counter()
+        result = solve(
+            snr,
+            objective=self.task.objective,
+            domain=self.domain,
+            slots=self.slots,
+            single_carrier=self.task.single_carrier,
+            weights=weights,
+            cells=self.setup.cell_of_row[rows] if scale.max() > 1 else None,
+            **self.options.model_dump(include=set(SolverOptions.model_fields) - {"cluster"}),
+            **self._extra(scale),
+        )
+        # Only clusters and long episodes repeat; a whole network of one interval never does.
+        if self.setup.intervals > 1:
+            if len(self._solved) * len(rows) > REMEMBERED_ROWS:
+                self._solved.clear()
+            self._solved[key] = result, time.perf_counter() - started
         return result
 
 
