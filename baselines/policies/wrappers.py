@@ -86,9 +86,11 @@ def _is_harmless(wrapper: Any) -> bool:
 def _passes_through(wrapper: Any) -> bool:
     """Whether a copy of a user's wrapper leaves a few steps' observations and actions alone."""
     try:
-        twin = copy.deepcopy(wrapper)
-        bare = copy.deepcopy(twin.venv if hasattr(twin, "venv") else twin.env)
-        pairs = zip(_trial(twin), _trial(bare), strict=True)
+        # The wrappers below it are harmless, and may hold open files: leave them out.
+        below = wrapper.venv if hasattr(wrapper, "venv") else wrapper.env
+        twin, bare = object.__new__(type(wrapper)), copy.deepcopy(below.unwrapped)
+        vars(twin).update(copy.deepcopy(vars(wrapper), {id(below): bare, id(wrapper): twin}))
+        pairs = zip(_trial(copy.deepcopy(bare)), _trial(twin), strict=True)
         return all(data_equivalence(*pair, exact=True) for pair in pairs)
     except Exception:  # whatever cannot be tried cannot be trusted
         return False
