@@ -1,5 +1,6 @@
 """The reference: each geometric program in log-sum-exp form, through cvxpy and ECOS."""
 
+import importlib
 import warnings
 from typing import Any
 
@@ -8,6 +9,7 @@ import numpy as np
 from baselines.solvers.problem import LN2, Problem
 from baselines.solvers.program import Program, least_log_power
 from uav_env.arrays import Array
+from uav_env.errors import MissingExtraError
 
 
 def program_seconds(links: int, slots: int) -> float:
@@ -19,6 +21,14 @@ class EcosSolver:
     """`last_status` is cvxpy's word on the last program."""
 
     def __init__(self, problem: Problem) -> None:
+        for package in ("cvxpy", "ecos"):  # without ECOS, cvxpy would only report failed solves
+            try:
+                importlib.import_module(package)
+            except ImportError as error:
+                raise MissingExtraError(
+                    f"solver 'ecos' needs the package {package}, which cannot be imported: "
+                    f"run pip install {package}, or use solver 'gp'"
+                ) from error
         self.last_status = ""
 
     def __call__(self, program: Program) -> Array | None:
