@@ -1,3 +1,4 @@
+import sys
 from dataclasses import replace
 
 import numpy as np
@@ -8,6 +9,7 @@ from hypothesis import strategies as st
 from baselines import solve, solve_batch
 from baselines.solvers import ecos, gp
 from baselines.solvers.blocks import as_mask
+from baselines.solvers.fractional import fractional_programming
 from baselines.solvers.problem import Problem
 from baselines.solvers.program import condense
 from baselines.solvers.wmmse import wmmse
@@ -136,6 +138,24 @@ def test_wmmse_ends_where_no_single_power_can_improve(drop, plain_rates):
         total(power + nudge) <= total(power) + 1e-5
         for nudge in 1e-3 * np.vstack([np.eye(6), -np.eye(6)])
     )
+
+
+@pytest.mark.parametrize("rounds", [1, 7, 100])
+def test_fractional_programming_is_shen_and_yus_updates(drop, rounds):
+    snr, links = drop(3), range(6)
+    h, p = snr.T, np.ones(6)  # their h[i, j] is from j to i
+    for _ in range(rounds):
+        gamma = [h[i, i] * p[i] / (sum(h[i, j] * p[j] for j in links if j != i) + 1) for i in links]
+        y = [np.sqrt((1 + gamma[i]) * h[i, i] * p[i]) / (h[i] @ p + 1) for i in links]
+        load = [sum(y[j] ** 2 * h[j, i] for j in links) for i in links]
+        p = np.array([min(1, y[i] ** 2 * (1 + gamma[i]) * h[i, i] / load[i] ** 2) for i in links])
+    np.testing.assert_allclose(fractional_programming(snr, rounds), p, rtol=1e-6, atol=1e-12)
+
+
+def test_missing_ecos_is_named(monkeypatch):
+    monkeypatch.setitem(sys.modules, "ecos", None)
+    with pytest.raises(ImportError, match="pip install ecos"):
+        solve(np.eye(2), solver="ecos")
 
 
 @ours
