@@ -1,69 +1,122 @@
-"""LTE's uplink power control (TS 36.213), and two policies with no control at all."""
+"""LTE's uplink power control (TS 36.213), frequency reuse, and two policies with no control."""
+
+import warnings
+from typing import Any, ClassVar, Self
 
 import numpy as np
-from pydantic import Field
+from pydantic import Field, model_validator
 
-from baselines.policies.base import Plan, Policy, sharers
-from baselines.policies.planner import Planner, wideband_snr
+from baselines.policies.base import Plan, Policy, equal_parts, sharers
+from baselines.policies.open_loop import open_loop_power_dbm, share_on_band, with_values
+from baselines.policies.planner import Planner
+from baselines.policies.tuning import tuned_setting
 from uav_env import observations
 from uav_env.arrays import Array, Observation, from_db, to_db
 from uav_env.engine.setup import Setup
+from uav_env.errors import InputError
 from uav_env.scenario.parameters import Decibels, OpenLoop, Share
 from uav_env.validated import Settings
 
 P_MIN_DBM = -40.0
 COMMANDS_DB = np.array([-1.0, 0.0, 1.0, 3.0])
-
-
-def open_loop_power_dbm(
-    path_loss_db: Array, resource_blocks: Array | int, setting: OpenLoop, p_max_dbm: float
-) -> Array:
-    """Return each UAV's transmit power, min(P_max, P_0 + 10 log10 M + alpha PL)."""
-    wanted_dbm = setting.p0_dbm + 10 * np.log10(resource_blocks) + setting.alpha * path_loss_db
-    return np.minimum(wanted_dbm, p_max_dbm)
+SENSIBLE_SNR_DB = (-20.0, 60.0)  # what a P0 in the gains' units aims a typical link at
 
 
 class OpenLoopOptions(Settings):
     p0: Decibels | None = None  # dBm; the scenario's by default
     alpha: Share | None = None
+    offset_db: Decibels = 0.0  # added to P0. Ground users keep the scenario's setting
     tune: bool = False
+
+    @model_validator(mode="after")
+    def _offset_is_free(self) -> Self:
+        if self.tune and self.offset_db:
+            raise ValueError("tune=true finds the UAVs' own P0: leave out offset_db")
+        return self
 
 
 class OpenLoopControl(Planner):
     """Fractional open-loop power control."""
 
-    Options = OpenLoopOptions
+    Options: ClassVar[type[Settings]] = OpenLoopOptions
+    threaded = False
 
     def __init__(self, setup: Setup, options: OpenLoopOptions) -> None:
         super().__init__(setup, options)
-        p0, alpha = options.p0, options.alpha
         if options.tune:
-            from baselines.policies.tuning import tune_open_loop
-
-            p0, alpha = tune_open_loop(setup, p0, alpha)
-        self.setting = with_values(setup.scenario.open_loop, p0, alpha)
+            self.setting = tuned_setting(type(self), setup, options)
+            return
+        given = with_values(setup.scenario.open_loop, options.p0, options.alpha)
+        self.setting = with_values(given, given.p0_dbm + options.offset_db, None)
+        if options.p0 is None:
+            warn_of_units(setup, given)
 
     def plan_interval(self, observation: Observation) -> Plan:
-        return self._wideband(
-            open_loop_share(observation, self.setup, self.setting), observation["active"] > 0
-        )
-
-
-def with_values(setting: OpenLoop, p0: float | None, alpha: float | None) -> OpenLoop:
-    given = {"p0_dbm": p0, "alpha": alpha}
-    return setting.model_copy(update={key: v for key, v in given.items() if v is not None})
+        share = open_loop_share(observation, self.setup, self.setting)
+        return self._wideband(share, observation["active"] > 0)
 
 
 def open_loop_share(observation: Observation, setup: Setup, setting: OpenLoop) -> Array:
     """Return the open-loop power over P_max. UAVs that split the band split its blocks."""
-    blocks: Array | int = setting.resource_blocks
-    if setup.actions.mode in ("segments", "block"):
-        blocks = blocks / sharers(observation["active"] > 0, setup.options.uavs_per_cell)
-    p_max_dbm = setup.scenario.uav.p_max_dbm
-    power_dbm = open_loop_power_dbm(
-        observations.path_loss_db(observation), blocks, setting, p_max_dbm
-    )
-    return from_db(power_dbm - p_max_dbm)
+    return share_on_band(observation, setup, setting, 1 / band_sharers(observation, setup))
+
+
+def band_sharers(observation: Observation, setup: Setup) -> Array:
+    """Return how many UAVs split each row's band. With wideband actions they take turns instead."""
+    splits = setup.actions.mode in ("segments", "block")
+    return sharers(observation["active"] > 0, setup.options.uavs_per_cell if splits else 1)
+
+
+def warn_of_units(setup: Setup, setting: OpenLoop) -> None:
+    """P0 is a power in dBm, so on a user's gains it presumes physical units."""
+    if setup.gains is None or not (serving := np.einsum("diis->dis", setup.gains)).any():
+        return
+    loss_db = -to_db(np.median(serving[serving > 0], keepdims=True).astype(float))
+    wanted_dbm = open_loop_power_dbm(loss_db, setting.resource_blocks, setting, np.inf)
+    snr_db = (wanted_dbm - loss_db).item() - 10 * np.log10(setup.scenario.radio.noise_mw)
+    if not SENSIBLE_SNR_DB[0] <= snr_db <= SENSIBLE_SNR_DB[1]:
+        warnings.warn(
+            f"OLPC's P0 of {setting.p0_dbm:g} dBm means nothing in these gains' units: it aims the "
+            f"median link at an SNR of {snr_db:.0f} dB. Give physical gains and noise, set "
+            "open_loop.p0_dbm, or compare with olpc:tune=true",
+            stacklevel=1,
+        )
+
+
+class ReuseOptions(OpenLoopOptions):
+    factor: int = Field(default=3, ge=1)
+
+
+class FrequencyReuse(OpenLoopControl):
+    """Open-loop control on a fixed part of the band: cell c has part c mod `factor`.
+
+    With the default of 3, each sector of a site has its own third.
+    """
+
+    Options = ReuseOptions
+
+    def __init__(self, setup: Setup, options: ReuseOptions) -> None:
+        segments, per_cell = setup.actions.segments, setup.options.uavs_per_cell
+        if options.factor * per_cell > segments:
+            raise InputError(
+                f"factor={options.factor} with {per_cell} UAV(s) a cell needs "
+                f"{options.factor * per_cell} segments; the band has {segments}"
+            )
+        super().__init__(setup, options)
+        self.require("frequency", single_carrier=True)
+        self._parts = np.array_split(np.arange(segments), options.factor)
+
+    def plan_interval(self, observation: Observation) -> Plan:
+        setup, active = self.setup, observation["active"] > 0
+        own = np.zeros((setup.rows, setup.actions.segments), bool)
+        for index, part in enumerate(self._parts):
+            rows = setup.cell_of_row % len(self._parts) == index
+            own[np.ix_(rows, part)] = equal_parts(
+                active[rows], setup.options.uavs_per_cell, len(part)
+            )
+        width = np.maximum(own.sum(axis=1), 1)
+        share = share_on_band(observation, setup, self.setting, width / own.shape[1])
+        return Plan("frequency", own * (share / width)[:, None])
 
 
 class ClosedLoopOptions(Settings):
@@ -78,26 +131,48 @@ class ClosedLoopControl(Policy):
 
     Options = ClosedLoopOptions
 
+    def __init__(self, setup: Setup, options: ClosedLoopOptions) -> None:
+        super().__init__(setup, options)
+        self._held: dict[int, tuple[Array, Array]] = {}  # path losses and powers, between turns
+        warn_of_units(setup, setup.scenario.open_loop)
+
     @classmethod
     def env_options(cls) -> dict[str, str]:
         return {"action": "segments", "step": "tti"}
 
     def plan(self, observation: Observation, index: int) -> Plan:
         scenario, active = self.setup.scenario, observation["active"] > 0
-        last = observations.last_power_share(observation)
-        density = last * sharers(active, self.setup.options.uavs_per_cell)
-        received = density * np.diag(wideband_snr(observation))
-        sinr_db = to_db(received / observations.interference_over_noise(observation))
-        wanted_db = self.options.target_db - sinr_db
+        last = observations.last_power_share(observation) * active
+        wanted_db = self.options.target_db - self._last_sinr_db(observation, last)
         command_db = COMMANDS_DB[np.abs(wanted_db[:, None] - COMMANDS_DB).argmin(axis=1)]
         least = min(from_db(P_MIN_DBM - scenario.uav.p_max_dbm), 1)
-        first = open_loop_share(observation, self.setup, scenario.open_loop)
-        share = np.where(last > 0, last * from_db(command_db), first)
-        return self._wideband(np.clip(share, least, 1), active)
+        share = np.where(last > 0, last * from_db(command_db), self._resumed(observation, index))
+        self._held[index] = observation["path_loss"].copy(), np.clip(share, least, 1)
+        return self._wideband(self._held[index][1], active)
+
+    def _last_sinr_db(self, observation: Observation, last: Array) -> Array:
+        """A cell's other UAVs count in the interference that it reports, but on other segments."""
+        scenario, per_cell = self.setup.scenario, self.setup.options.uavs_per_cell
+        gain = from_db(-observations.path_loss_db(observation))
+        received = last * gain * scenario.p_max_mw / scenario.radio.noise_mw
+        from_mates = received.reshape(-1, per_cell).sum(axis=1).repeat(per_cell) - received
+        heard = np.maximum(observations.interference_over_noise(observation) - from_mates, 1)
+        return to_db(received * band_sharers(observation, self.setup) / heard)
+
+    def _resumed(self, observation: Observation, index: int) -> Array:
+        """Return the power of a UAV that was silent: its own if it waited for its turn."""
+        first = open_loop_share(observation, self.setup, self.setup.scenario.open_loop)
+        if self.setup.options.uavs_per_cell == 1 or index not in self._held:
+            return first
+        path_loss, share = self._held[index]
+        stayed = (path_loss == observation["path_loss"]) & (observation["waiting"] > 0)
+        return np.where(stayed, share, first)
 
 
 class FullPower(Planner):
     """Every UAV at its limit."""
+
+    threaded = False
 
     def plan_interval(self, observation: Observation) -> Plan:
         return self._wideband(np.ones(self.setup.rows), observation["active"] > 0)
@@ -111,9 +186,11 @@ class RandomPower(Planner):
     """Each UAV at a uniform share of its limit, drawn for each interval."""
 
     Options = RandomOptions
+    threaded = False
 
     def plan_interval(self, observation: Observation) -> Plan:
-        # Seeded by what it sees, so that no order of episodes or threads changes the draw.
-        seen = np.concatenate([observation["path_loss"], observation["waiting"]])
-        rng = np.random.default_rng([self.options.seed, *seen.view(np.uint32).tolist()])
-        return self._wideband(rng.random(self.setup.rows), observation["active"] > 0)
+        # Seeded by the episode and by what it sees, so that no order of episodes changes a draw.
+        seen: Any = np.concatenate([observation["path_loss"], observation["waiting"]], dtype="f4")
+        entropy = [self.options.seed, self.episode_seed, *seen.view(np.uint32).tolist()]
+        share = np.random.default_rng(entropy).random(self.setup.rows)
+        return self._wideband(share, observation["active"] > 0)

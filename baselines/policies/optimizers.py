@@ -9,8 +9,10 @@ import numpy as np
 from pydantic import BeforeValidator, Field
 
 from baselines.policies.base import Plan, sharers
+from baselines.policies.open_loop import snr_over_ground
 from baselines.policies.planner import Planner, wideband_snr
 from baselines.solvers.blocks import KEPT_RATE_SHARE
+from baselines.solvers.fractional import fractional_programming
 from baselines.solvers.problem import Domain, Objective
 from baselines.solvers.solve import Result, SolverName, solve
 from baselines.solvers.wmmse import wmmse
@@ -107,6 +109,7 @@ class Optimizer(Planner):
             if self.domain == "frequency"
             else wideband_snr(observation)
         )
+        snr = snr_over_ground(snr, observation, self.setup)
         active = observation["active"] > 0
         scale = sharers(active, self.setup.options.uavs_per_cell).astype(float)
         weights, share = self._weights(observation, scale), np.zeros((len(active), self.slots))
@@ -229,7 +232,10 @@ class TimeFair(Optimizer):
 class Wmmse(Planner):
     """Maximise the sum SE with one power per UAV, by WMMSE from full power."""
 
-    Options = ClusterOptions
+    Options: ClassVar[type[Settings]] = ClusterOptions
+
+    def powers(self, snr: Array) -> Array:
+        return wmmse(snr)
 
     def plan_interval(self, observation: Observation) -> Plan:
         active, cell = observation["active"] > 0, self.setup.cell_of_row
@@ -239,7 +245,21 @@ class Wmmse(Planner):
         )
         # UAVs of one cell are kept apart, and each overlaps only a part of any other's band.
         overlap = (cell[:, None] != cell) / sharers(active, per_cell)[:, None] + np.eye(len(cell))
-        snr = wideband_snr(observation) * overlap * (cluster[:, None] == cluster)
+        snr = snr_over_ground(wideband_snr(observation), observation, self.setup)
+        snr *= overlap * (cluster[:, None] == cluster)
         share = np.zeros(len(active))
-        share[active] = wmmse(snr[np.ix_(active, active)])
+        share[active] = self.powers(snr[np.ix_(active, active)])
         return self._wideband(share, active)
+
+
+class FractionalOptions(ClusterOptions):
+    iterations: int = Field(default=100, ge=1, le=10**6)
+
+
+class FractionalProgramming(Wmmse):
+    """Maximise the sum SE with one power per UAV, by fractional programming from full power."""
+
+    Options = FractionalOptions
+
+    def powers(self, snr: Array) -> Array:
+        return fractional_programming(snr, self.options.iterations)

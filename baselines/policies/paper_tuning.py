@@ -1,46 +1,38 @@
-"""The exhaustive search for open-loop control's P0 and alpha."""
+"""The paper's own search for P0 and alpha: its grid, for the best geometric-mean SE."""
 
-from dataclasses import replace
 from itertools import product
 
 import numpy as np
 
 from baselines.policies.base import equal_parts, sharers
-from baselines.policies.lte import open_loop_power_dbm, with_values
+from baselines.policies.open_loop import open_loop_power_dbm, with_values
+from baselines.policies.tuning import env_keywords
 from baselines.rollout import geometric_mean
 from uav_env import observations, seeds
 from uav_env.arrays import Array, from_db
 from uav_env.engine.setup import Setup
-from uav_env.engine.simulation import Simulation
+from uav_env.env import UAVUplinkEnv
 
 P0_GRID_DBM = np.arange(-90.0, -69.5)  # the paper's ranges
 ALPHA_GRID = np.round(np.arange(0.5, 1.01, 0.05), 2)
 DROPS = 100
 
 
-def tune_open_loop(
-    setup: Setup, p0: float | None = None, alpha: float | None = None
-) -> tuple[float, float]:
-    """Return the (P0, alpha) of the highest geometric-mean SE. A given value is held.
-
-    The search runs on full-buffer drops of the scenario, from seeds that no evaluation draws.
-    """
-    p0s, alphas = P0_GRID_DBM if p0 is None else [p0], ALPHA_GRID if alpha is None else [alpha]
-    grid = [(float(a), float(b)) for a, b in product(p0s, alphas)]
+def tune_open_loop(setup: Setup) -> tuple[float, float]:
+    """Return the (P0, alpha) of the highest geometric-mean SE on full-buffer tuning drops."""
+    grid = [(float(p0), float(alpha)) for p0, alpha in product(P0_GRID_DBM, ALPHA_GRID)]
     se = np.concatenate(open_loop_se(setup, grid), axis=1)
     return grid[int(geometric_mean(se).argmax())]
 
 
 def open_loop_se(setup: Setup, grid: list[tuple[float, float]]) -> list[Array]:
     """Return, for each tuning drop, the Shannon SE [setting, UAV] under each (P0, alpha)."""
-    options = setup.options.model_copy(update={"traffic": "full_buffer", "objective": "max_sum"})
-    simulation = Simulation(replace(setup, options=options), 1)
-    scenario, per_cell = setup.scenario, options.uavs_per_cell
+    env = UAVUplinkEnv(**env_keywords(setup) | {"traffic": "full_buffer", "objective": "max_sum"})
+    scenario, per_cell = setup.scenario, setup.options.uavs_per_cell
     settings = [with_values(scenario.open_loop, *values) for values in grid]
     results = []
     for drop in range(DROPS):
-        simulation.reset({0: np.random.default_rng(seeds.episode_seed("tuning", 0, drop))}, drop)
-        seen = {key: value[0] for key, value in simulation.observe().items()}
+        seen, _ = env.reset(seed=seeds.episode_seed("tuning", 0, drop))
         active = seen["active"] > 0
         parts = sharers(active, per_cell)[active]
         loss_db, blocks = (
@@ -52,7 +44,7 @@ def open_loop_se(setup: Setup, grid: list[tuple[float, float]]) -> list[Array]:
             for s in settings
         ]
         density = from_db(np.array(power_dbm)) * parts / scenario.radio.noise_mw
-        gain = simulation.true_gains(0).mean(axis=2, dtype=float)[active][:, active]
+        gain = env.true_gains().mean(axis=2, dtype=float)[active][:, active]
         own = equal_parts(active, per_cell, setup.actions.segments)[active].astype(float)
         overlap = own @ own.T / own.sum(axis=1) - np.eye(len(own))
         results.append(np.log2(1 + density * np.diag(gain) / (1 + density @ (gain * overlap))))

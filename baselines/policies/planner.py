@@ -1,7 +1,7 @@
 """Policies that plan an interval at its start, from the observed gains."""
 
 from abc import abstractmethod
-from typing import Any
+from typing import Any, ClassVar
 
 import numpy as np
 
@@ -14,6 +14,8 @@ from uav_env.engine.setup import Setup
 
 class Planner(Policy):
     """Plans at TTI 0, or when it meets gains that it has not planned for, and then plays on."""
+
+    threaded: ClassVar[bool] = True  # whether a batch's plans are slow enough to repay threads
 
     def __init__(self, setup: Setup, options: Any) -> None:
         super().__init__(setup, options)
@@ -30,7 +32,7 @@ class Planner(Policy):
 
     def plans(self, observations: list[Observation]) -> list[Plan]:
         indices = range(len(observations))
-        if len(observations) < 2 or not self._is_stale(observations[0], 0):
+        if not self.threaded or len(observations) < 2 or not self._is_stale(observations[0], 0):
             return super().plans(observations)
         with thread_pool() as pool:
             return list(pool.map(self.plan, observations, indices))

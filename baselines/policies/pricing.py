@@ -9,6 +9,7 @@ import numpy as np
 from pydantic import Field
 
 from baselines.policies.base import Plan, equal_parts
+from baselines.policies.open_loop import snr_over_ground
 from baselines.policies.planner import Planner, wideband_snr
 from uav_env.arrays import Array, Observation
 from uav_env.engine.setup import Setup
@@ -65,6 +66,6 @@ class InterferencePricing(Planner):
         active = observation["active"] > 0
         own = equal_parts(active, self.setup.options.uavs_per_cell, self.setup.actions.ttis)
         share = np.zeros(own.shape)
-        snr = wideband_snr(observation)[np.ix_(active, active)]
-        share[active] = priced_powers(snr, own[active].T, self.options).T
+        snr = snr_over_ground(wideband_snr(observation), observation, self.setup)
+        share[active] = priced_powers(snr[np.ix_(active, active)], own[active].T, self.options).T
         return Plan("time", share)

@@ -20,8 +20,10 @@ POLICIES: dict[str, type[Policy]] = {
     "td_maxsum_qos": optimizers.TimeMaxSumQos,
     "td_fair": optimizers.TimeFair,
     "wmmse": optimizers.Wmmse,
+    "fp": optimizers.FractionalProgramming,
     "pricing": pricing.InterferencePricing,
     "clpc": lte.ClosedLoopControl,
+    "reuse": lte.FrequencyReuse,
     "full_power": lte.FullPower,
     "random": lte.RandomPower,
 }

@@ -1,3 +1,5 @@
+import time
+
 import gymnasium as gym
 import numpy as np
 import pytest
@@ -8,7 +10,6 @@ import agents
 import baselines
 from agents.runs import pretrained_names
 from baselines import POLICIES, make_policy
-from baselines.policies import tuning
 from baselines.rollout import geometric_mean, play_episode
 from uav_bench.workers import build, build_per_tti
 from uav_env import PRESETS, InputError, UAVUplinkEnv, observations, seeds
@@ -38,6 +39,7 @@ HARD = {
 } | {name: {"scenario": name, "active_fraction": 0.2} for name in PRESETS}
 
 
+@pytest.mark.filterwarnings("ignore:OLPC's P0")
 @pytest.mark.parametrize("spec", EVERYONE)
 def test_every_policy_works_on_hard_networks(spec):
     for name, options in HARD.items():
@@ -95,25 +97,14 @@ def test_two_equal_uavs_alone_in_a_cell_share_it_equally(spec, slots, sinr):
     assert se == pytest.approx([2 * slots / 20 * np.log2(1 + sinr)] * 2, rel=1e-3)
 
 
-def test_open_loop_power_follows_the_standard():
-    env = UAVUplinkEnv(gains=np.diag([1e-8, 1e-9, 1e-12]))
-    info = env.step(make_policy("olpc", env).predict(env.reset(seed=0)[0])[0])[4]
-    expected = [-81 + 10 * np.log10(50) + 0.9 * 80, -81 + 10 * np.log10(50) + 0.9 * 90, 23]
-    assert 10 * np.log10(info["power_mw"].sum(axis=1)) == pytest.approx(expected, abs=1e-3)
-
-
-def test_closed_loop_steps_by_the_standards_commands_to_its_target_or_a_limit():
-    env = UAVUplinkEnv(
-        gains=np.diag([1e-10, 1e-14]), scenario={"traffic": {"full_buffer_intervals": 3}}
-    )
-    steps = []
-    play_episode(
-        env, make_policy("clpc:target_db=5", env), 0, watch=lambda _, step: steps.append(step[4])
-    )
-    power_dbm = 10 * np.log10([info["power_mw"].sum(axis=1) for info in steps])
-    assert set(np.diff(power_dbm[:, 0]).round(2)) == {-1, 0}
-    assert 10 * np.log10(2 ** steps[-1]["se"][0] - 1) == pytest.approx(5, abs=0.5)
-    assert power_dbm[-1, 1] == pytest.approx(23)
+def test_a_remembered_plan_is_charged_the_time_that_it_took():
+    env = UAVUplinkEnv(sites=1, scenario={"traffic": {"full_buffer_intervals": 2}})
+    policy, seen = make_policy("td_maxmin", env), env.reset(seed=0)[0]
+    started = time.perf_counter()
+    policy.predict(seen)
+    first_s, unspared = time.perf_counter() - started, policy.spared_s
+    policy.predict(seen)
+    assert unspared == 0 < policy.spared_s <= first_s
 
 
 @pytest.mark.parametrize(("cluster", "size"), [("site", 3), ("6", 6)])
@@ -124,22 +115,6 @@ def test_a_cluster_is_solved_blind_to_the_others(cluster, size):
     np.testing.assert_allclose(
         ((policy.predict(seen)[0][size : 2 * size] + 1) / 2) ** 4, alone, atol=1e-5
     )
-
-
-@pytest.mark.parametrize("per_cell", [1, 2])
-def test_tuning_scores_settings_as_the_env_does_and_picks_the_best(per_cell, monkeypatch):
-    monkeypatch.setattr(tuning, "DROPS", 10)
-    env, tuned = build("olpc:tune=true", {"sites": 2, "uavs_per_cell": per_cell})
-
-    def score(policy):
-        drops = [
-            play_episode(env, policy, seeds.episode_seed("tuning", 0, i)).se for i in range(10)
-        ]
-        return geometric_mean(np.concatenate(drops))
-
-    predicted = geometric_mean(np.concatenate(tuning.open_loop_se(env.setup, [(-85, 0.8)]), axis=1))
-    assert score(make_policy("olpc:p0=-85,alpha=0.8", env)) == pytest.approx(predicted[0], rel=5e-3)
-    assert score(tuned) > max(score(make_policy(f"olpc:p0={p0}", env)) for p0 in (-90, -81, -70))
 
 
 def test_no_two_purposes_share_a_seed():

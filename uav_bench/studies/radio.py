@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from baselines.policies.tuning import open_loop_se, tune_open_loop
+from baselines.policies.paper_tuning import open_loop_se, tune_open_loop
 from baselines.rollout import geometric_mean
 from uav_bench.report import figures
 from uav_bench.report.page import Report
