@@ -89,7 +89,9 @@ def _passes_through(wrapper: Any) -> bool:
         # The wrappers below it are harmless, and may hold open files: leave them out.
         below = wrapper.venv if hasattr(wrapper, "venv") else wrapper.env
         twin, bare = object.__new__(type(wrapper)), copy.deepcopy(below.unwrapped)
-        vars(twin).update(copy.deepcopy(vars(wrapper), {id(below): bare, id(wrapper): twin}))
+        members = vars(wrapper).get("class_attributes")  # SB3's table, which cannot be copied
+        in_place = {id(below): bare, id(wrapper): twin, id(members): members}
+        vars(twin).update(copy.deepcopy(vars(wrapper), in_place))
         pairs = zip(_trial(copy.deepcopy(bare)), _trial(twin), strict=True)
         return all(data_equivalence(*pair, exact=True) for pair in pairs)
     except Exception:  # whatever cannot be tried cannot be trusted
