@@ -27,19 +27,18 @@ def wrapped_deg(angle_deg: Array) -> Array:
 
 @njit(cache=True, fastmath=True, error_model="numpy")
 def arctan2_deg(y: Array, x: Array) -> Array:
-    """Return the angle of each (x, y) in two matrices, to single precision.
+    """Return the angle of each (x, y) in two vectors, to single precision.
 
     NumPy vectorises its own only with AVX-512. Elsewhere it would be the largest cost of a reset.
     """
-    angles = np.empty(y.shape, np.float32)
-    for row in range(y.shape[0]):
-        for column in range(y.shape[1]):
-            up, across = float32(y[row, column]), float32(x[row, column])
-            ratio = min(abs(up), abs(across)) / max(abs(up), abs(across), float32(1e-30))
-            series = float32(0)
-            for coefficient in _SERIES:
-                series = series * ratio * ratio + coefficient
-            angle = float32(90) - ratio * series if abs(up) > abs(across) else ratio * series
-            angle = float32(180) - angle if across < 0 else angle
-            angles[row, column] = -angle if up < 0 else angle
+    angles = np.empty(len(y), np.float32)
+    for index in range(len(y)):
+        up, across = y[index], x[index]
+        ratio = min(abs(up), abs(across)) / max(abs(up), abs(across), float32(1e-30))
+        series = float32(0)
+        for coefficient in _SERIES:
+            series = series * ratio * ratio + coefficient
+        angle = float32(90) - ratio * series if abs(up) > abs(across) else ratio * series
+        angle = float32(180) - angle if across < 0 else angle
+        angles[index] = -angle if up < 0 else angle
     return angles

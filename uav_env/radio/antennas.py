@@ -1,12 +1,16 @@
 """Antenna patterns at the mast and on the UAV."""
 
+import math
 from dataclasses import dataclass
 from typing import Protocol, runtime_checkable
 
 import numpy as np
 
-from uav_env.arrays import Array
+from uav_env.arrays import NEPERS_PER_DB, Array
 from uav_env.scenario.parameters import Mast, Uav
+
+DEEPEST_NULL = 1e-6
+"""An array's nulls are exact zeros. Its factor stops at this, 60 dB below one element."""
 
 
 @runtime_checkable
@@ -41,6 +45,27 @@ class SectorAntenna:
         loss = parabolic_loss_db(off_azimuth_deg, mast.azimuth_beamwidth_deg, mast.floor_db)
         loss += parabolic_loss_db(off_tilt_deg, mast.elevation_beamwidth_deg, mast.side_lobe_db)
         return mast.gain_dbi - np.minimum(loss, mast.floor_db)
+
+
+@dataclass(frozen=True)
+class ColumnAntenna:
+    """A vertical array as in TR 38.901 section 7.3. The tilt steers the array, not its elements."""
+
+    mast: Mast
+    tilt_deg: Array  # [cell]
+
+    def gain_db(self, off_azimuth_deg: Array, off_tilt_deg: Array) -> Array:
+        elevation_deg, elements = off_tilt_deg - self.tilt_deg, self.mast.elements
+        element_db = SectorAntenna(self.mast).gain_db(off_azimuth_deg, elevation_deg)
+        # Neighbouring elements' waves arrive this many cycles apart.
+        cycles = self.mast.element_spacing * (_sine(elevation_deg) + _sine(self.tilt_deg))
+        half_phase = math.pi * np.maximum(np.abs(cycles - np.rint(cycles)), 1e-9)
+        factor = np.square(np.sin(elements * half_phase) / np.sin(half_phase)) * (1 / elements)
+        return element_db + np.log(np.maximum(factor, DEEPEST_NULL)) * (1 / NEPERS_PER_DB)
+
+
+def _sine(angle_deg: Array) -> Array:
+    return np.sin(angle_deg * (math.pi / 180))
 
 
 @dataclass(frozen=True)

@@ -1,12 +1,20 @@
 """From a scenario's parameters to the models that it names."""
 
+from dataclasses import replace
+
 from uav_env.files import SiteTable
-from uav_env.radio.antennas import MastAntenna, SectorAntenna, SwitchedBeams, UavAntenna
+from uav_env.radio.antennas import (
+    ColumnAntenna,
+    MastAntenna,
+    SectorAntenna,
+    SwitchedBeams,
+    UavAntenna,
+)
 from uav_env.radio.fading import DelayLine, segment_centres_hz
-from uav_env.radio.layout import hexagonal_cells, surveyed_cells
+from uav_env.radio.layout import Cells, hexagonal_cells, surveyed_cells
 from uav_env.radio.network import Network
 from uav_env.radio.propagation import Aerial, LogDistance, PathLoss
-from uav_env.scenario.parameters import Scenario
+from uav_env.scenario.parameters import Mast, Propagation, Scenario
 
 
 def build_network(
@@ -25,12 +33,21 @@ def build_network(
         if sites is not None:
             scenario = scenario.updated({"layout": {"sites": sites}})
         cells = hexagonal_cells(scenario)
-    law = scenario.propagation
+    if path_loss or mast_antenna:  # a user's model may tell one cell from another
+        cells = replace(cells, symmetry=None)
     return Network(
         scenario,
         cells,
-        path_loss or (LogDistance(law) if law.model == "log_distance" else Aerial(law)),
-        mast_antenna or SectorAntenna(scenario.mast),
+        path_loss or _path_loss(scenario.propagation, cells),
+        mast_antenna or _mast_antenna(scenario.mast, cells),
         uav_antenna or SwitchedBeams(scenario.uav),
         DelayLine(scenario.fading, segment_centres_hz(scenario.radio)),
     )
+
+
+def _path_loss(law: Propagation, cells: Cells) -> PathLoss:
+    return LogDistance(law) if law.model == "log_distance" else Aerial(law, cells.height_m)
+
+
+def _mast_antenna(mast: Mast, cells: Cells) -> MastAntenna:
+    return SectorAntenna(mast) if mast.elements == 1 else ColumnAntenna(mast, cells.tilt_deg)

@@ -5,9 +5,9 @@ from typing import Protocol
 import numpy as np
 
 from uav_env.arrays import Array
+from uav_env.radio.association import drop_uavs
 from uav_env.radio.network import Network, Placement
 
-_MAX_REDRAWS = 50
 _LINKS_IN_CACHE = 20_000
 
 
@@ -27,33 +27,6 @@ class Channel(Protocol):
         """Return east, north and height, [uav, 3]. They are NaN where there is no map."""
 
 
-def drop_uavs(
-    network: Network, home: Array, rng: np.random.Generator, *, pinned: bool
-) -> tuple[Placement, Array]:
-    """Drop a UAV in each `home` cell, and return the cell that serves each.
-
-    Full buffer fixes the number of UAVs that each cell serves, so a `pinned` UAV that would go to
-    another cell is dropped again.
-    """
-    margin_db = network.scenario.scheduling.association_margin_db
-    placement = network.draw_placement(home, rng)
-    if margin_db is None:
-        return placement, home
-    serving = network.choose_cells(network.budget(placement), home, margin_db)
-    if not pinned:
-        return placement, serving
-    strays = np.flatnonzero(serving != home)
-    for _ in range(_MAX_REDRAWS):
-        if not strays.size:
-            break
-        again = network.draw_placement(home[strays], rng)
-        for whole, part in zip(placement, again, strict=True):
-            whole[strays] = part
-        serving = network.choose_cells(network.budget(again), home[strays], margin_db)
-        strays = strays[serving != home[strays]]
-    return placement, home
-
-
 class HoveringChannel:
     """UAVs that hold still: every gain is drawn once. Call `work_out_gains` before use."""
 
@@ -63,7 +36,14 @@ class HoveringChannel:
     def __init__(
         self, network: Network, home: Array, rng: np.random.Generator, *, pinned: bool
     ) -> None:
-        self.placement, self.serving = drop_uavs(network, home, rng, pinned=pinned)
+        self.placement, self.serving = drop_uavs(
+            network,
+            lambda cells: network.draw_placement(cells, rng),
+            home,
+            rng,
+            pinned=pinned,
+            symmetry=network.cells.symmetry,
+        )
         self._delay_line = network.delay_line
         self._scatter = network.delay_line.draw(len(home), len(network.cells), rng)
 

@@ -26,7 +26,7 @@ def draw_channel(
     """
     if network.scenario.flight.path == "hover":
         return draw_drop(network, home, rng, pinned=pinned)
-    return FlyingChannel(network, home, arrival_s, duration_s, rng)
+    return FlyingChannel(network, home, arrival_s, duration_s, rng, pinned=pinned)
 
 
 def finish_channels(network: Network, drawn: Sequence[Drop | Channel]) -> list[Channel]:

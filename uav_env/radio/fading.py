@@ -53,7 +53,7 @@ class DelayLine:
         return _faded(mean_gain, scatter, self._basis, self._sight)
 
 
-@njit(cache=True, fastmath=True)
+@njit(cache=True, fastmath=True, nogil=True)
 def _faded(mean_gain: Array, scatter: Array, basis: Array, sight: np.float32) -> Array:
     uavs, cells = mean_gain.shape
     gain = np.empty((uavs, len(basis), cells), np.float32)

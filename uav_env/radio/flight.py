@@ -5,11 +5,13 @@ channel can be looked up, and no policy can disturb a future one.
 """
 
 import math
+from functools import partial
 
 import numpy as np
 
 from uav_env.arrays import Array
 from uav_env.radio.angles import unit_vector
+from uav_env.radio.association import drop_uavs
 from uav_env.radio.network import Network, Placement
 
 LIGHT_M_PER_NS = 0.299792458
@@ -59,6 +61,8 @@ class FlyingChannel:
         arrival_s: Array,
         duration_s: float,
         rng: np.random.Generator,
+        *,
+        pinned: bool = False,
     ) -> None:
         self._network, self._arrival_s = network, arrival_s
         self._flight, propagation = network.scenario.flight, network.scenario.propagation
@@ -73,6 +77,11 @@ class FlyingChannel:
         range_m = self._flight.speed_m_s * duration_s
         self._leg_m = self._flight.leg_m if self._flight.path == "waypoints" else 2 * range_m
         self._course_deg = rng.uniform(0, 360, (len(home), int(range_m / self._leg_m) + 1))
+        if not network.scenario.scheduling.by_place:
+            self._start, serving = drop_uavs(
+                network, partial(self._draw_start, rng=rng), home, rng, pinned=pinned, symmetry=None
+            )
+            self._serving[:], self._course_deg[:, :1] = serving, self._start.heading_deg
         legs = self._leg_m * unit_vector(self._course_deg)
         self._waypoint_m = self._start.position_m[:, None] + legs.cumsum(axis=1) - legs
 
@@ -80,7 +89,7 @@ class FlyingChannel:
         network = self._network
         budget = network.budget(self._placement(uavs, time_s))
         best = network.choose_cells(budget, self._serving[uavs], self._flight.hysteresis_db)
-        # A UAV's first interval is in the cell that it appeared in, as a hovering one's is.
+        # A UAV's first interval is in the cell that its drop gave it, as a hovering one's is.
         serving = np.where(np.isin(uavs, list(self._scatter)), best, self._serving[uavs])
         self._serving[uavs] = serving
         self._scatter = {uav: self._scatter.get(uav) or self._draw(uav) for uav in uavs.tolist()}
@@ -101,6 +110,12 @@ class FlyingChannel:
 
     def positions_m(self, uavs: Array, time_s: float) -> Array:
         return np.hstack([self._track(uavs, time_s)[0], self._start.height_m[uavs]])
+
+    def _draw_start(self, home: Array, rng: np.random.Generator) -> Placement:
+        """Drop UAVs under the episode's shadowing, which is tied to the ground."""
+        start = self._network.draw_placement(home, rng)
+        shadowing = self._network.mix_shadowing(self._shadowing.at(start.position_m))
+        return start._replace(shadowing=shadowing)
 
     def _draw(self, uav: int) -> DopplerScatter:
         rng = np.random.default_rng([self._scatter_seed, uav])

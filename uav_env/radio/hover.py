@@ -2,12 +2,13 @@
 
 from collections.abc import Iterator
 from dataclasses import dataclass
+from functools import partial
 from typing import NamedTuple
 
 import numpy as np
 
 from uav_env.arrays import Array
-from uav_env.radio.channels import drop_uavs
+from uav_env.radio.association import drop_uavs
 from uav_env.radio.fading import DelayLine
 from uav_env.radio.network import Network, Placement
 
@@ -48,7 +49,8 @@ class HoveringChannel:
 
 
 def draw_drop(network: Network, home: Array, rng: np.random.Generator, *, pinned: bool) -> Drop:
-    placement, serving = drop_uavs(network, home, rng, pinned=pinned)
+    draw, symmetry = partial(network.draw_placement, rng=rng), network.cells.symmetry
+    placement, serving = drop_uavs(network, draw, home, rng, pinned=pinned, symmetry=symmetry)
     return Drop(placement, serving, network.delay_line.draw(len(home), len(network.cells), rng))
 
 

@@ -6,7 +6,7 @@ Positions are (east, north) in metres; angles are degrees counter-clockwise from
 import math
 from collections.abc import Callable
 from dataclasses import dataclass
-from functools import partial
+from functools import cached_property, partial
 
 import numpy as np
 from numba import njit
@@ -14,6 +14,8 @@ from numba import njit
 from uav_env.arrays import Array
 from uav_env.files import SiteTable
 from uav_env.radio.angles import unit_vector, wrapped_deg
+from uav_env.radio.masts import Masts
+from uav_env.radio.symmetry import Symmetry
 from uav_env.scenario.parameters import Scenario
 
 SECTOR_AZIMUTHS_DEG = (0.0, 120.0, 240.0)
@@ -33,10 +35,16 @@ class Cells:
     height_m: Array
     tilt_deg: Array
     draw_positions: Callable[[Array, np.random.Generator], Array]
-    wrap_shifts_m: Array | None = None
+    wrap_shifts_m: Array | None = None  # the first is zero
+    symmetry: Symmetry | None = None  # where every cell is like every other
 
     def __len__(self) -> int:
         return len(self.site)
+
+    @cached_property
+    def masts(self) -> Masts:
+        shifts = np.empty((0, 2), "f4") if self.wrap_shifts_m is None else self.wrap_shifts_m[1:]
+        return Masts.of_cells(self.site, self.position_m, self.height_m, shifts)
 
 
 def hexagonal_cells(scenario: Scenario) -> Cells:
@@ -56,6 +64,7 @@ def hexagonal_cells(scenario: Scenario) -> Cells:
         np.full(len(site), scenario.mast.tilt_deg, np.float32),
         partial(_draw_in_hexagons, centre, spokes),
         shifts.astype(np.float32) if layout.wrap_around else None,
+        Symmetry(position[::3], shifts) if layout.wrap_around else None,
     )
 
 
@@ -78,7 +87,7 @@ def _draw_in_hexagons(
     return _in_hexagons(centre, spokes, cells, rng.random((len(cells), 3)))
 
 
-@njit(cache=True)
+@njit(cache=True, nogil=True)
 def _in_hexagons(centre: Array, spokes: Array, cells: Array, draw: Array) -> Array:
     """A hexagon is three rhombi, each spanned by two spokes."""
     points = np.empty((len(cells), 2))

@@ -2,17 +2,19 @@
 
 import math
 from dataclasses import dataclass
-from typing import NamedTuple
+from typing import NamedTuple, Self
 
 import numpy as np
 
 from uav_env.arrays import Array, from_db
-from uav_env.radio.angles import arctan2_deg, wrapped_deg
+from uav_env.radio.angles import wrapped_deg
 from uav_env.radio.antennas import MastAntenna, UavAntenna
 from uav_env.radio.fading import DelayLine
 from uav_env.radio.layout import Cells
+from uav_env.radio.masts import View
 from uav_env.radio.normals import standard_normal
 from uav_env.radio.propagation import PathLoss, Paths
+from uav_env.radio.symmetry import Move
 from uav_env.scenario.parameters import Scenario
 
 
@@ -24,6 +26,10 @@ class Placement(NamedTuple):
     heading_deg: Array  # [uav, 1]
     shadowing: Array  # [uav, cell], standard normal
     sight_draw: Array  # [uav, cell]
+
+    def moved(self, move: Move) -> Self:
+        links = move.links(self.shadowing), move.links(self.sight_draw)
+        return type(self)(move.position_m, self.height_m, self.heading_deg + move.turn_deg, *links)
 
 
 class Budget(NamedTuple):
@@ -67,30 +73,35 @@ class Network:
         return math.sqrt(1 - shared) * normal[:, :cells] + math.sqrt(shared) * of_site
 
     def budget(self, uavs: Placement) -> Budget:
-        east, north = self._offsets(uavs.position_m)
-        up = uavs.height_m - self.cells.height_m
-        ground_squared = east * east + north * north
-        ground = np.sqrt(ground_squared)
-        distance = np.sqrt(np.maximum(ground_squared + up * up, 1))
+        masts = self.cells.masts
+        view = masts.view(uavs.position_m, uavs.height_m)
+        ground_m, distance_m = masts.to_cells(view.ground_m), masts.to_cells(view.distance_m)
         loss_db, sigma_db = self.path_loss.loss_db(
-            Paths(ground, distance, uavs.height_m, uavs.sight_draw)
+            Paths(ground_m, distance_m, uavs.height_m, uavs.sight_draw)
         )
-        azimuth = arctan2_deg(north, east)
-        mast_db = self.mast_antenna.gain_db(
-            wrapped_deg(azimuth - self.cells.azimuth_deg),
-            arctan2_deg(up, ground) + self.cells.tilt_deg,
+        gain_db = self.mast_gain_db(view) - loss_db + sigma_db * uavs.shadowing
+        return Budget(gain_db, masts.to_cells(view.azimuth_deg + (180 - uavs.heading_deg)))
+
+    def mast_gain_db(self, view: View) -> Array:
+        """Return each cell's antenna gain towards each user, [user, cell]."""
+        cells = self.cells
+        return self.mast_antenna.gain_db(
+            wrapped_deg(cells.masts.to_cells(view.azimuth_deg) - cells.azimuth_deg),
+            cells.masts.to_cells(view.elevation_deg) + cells.tilt_deg,
         )
-        gain_db = mast_db - loss_db + sigma_db * uavs.shadowing
-        return Budget(gain_db, azimuth + (180 - uavs.heading_deg))
 
     def nearest_beam_deg(self, bearing_deg: Array) -> Array:
         spacing = 360 / self.uav_antenna.beams
         return spacing * np.rint(bearing_deg * (1 / spacing))
 
+    def strength_db(self, budget: Budget) -> Array:
+        """Return the gain [uav, cell] to each cell on the UAV's best beam for that cell."""
+        off_beam = budget.bearing_deg - self.nearest_beam_deg(budget.bearing_deg)
+        return budget.gain_db + self.uav_antenna.gain_db(off_beam)
+
     def choose_cells(self, budget: Budget, current: Array, margin_db: float) -> Array:
         """Keep each UAV's cell unless another, on its best beam, is stronger by over the margin."""
-        off_beam = budget.bearing_deg - self.nearest_beam_deg(budget.bearing_deg)
-        strength = budget.gain_db + self.uav_antenna.gain_db(off_beam)
+        strength = self.strength_db(budget)
         strength[np.arange(len(current)), current] += margin_db
         return strength.argmax(axis=1)
 
@@ -99,13 +110,3 @@ class Network:
         beam = self.nearest_beam_deg(budget.bearing_deg[np.arange(len(serving)), serving, None])
         gain_db = budget.gain_db + self.uav_antenna.gain_db(wrapped_deg(budget.bearing_deg - beam))
         return np.ascontiguousarray(from_db(gain_db), np.float32), beam
-
-    def _offsets(self, position_m: Array) -> tuple[Array, Array]:
-        """Return each UAV's offset from each cell, or from its nearest wrapped image."""
-        east = position_m[:, :1] - self.cells.position_m[:, 0]
-        north = position_m[:, 1:] - self.cells.position_m[:, 1]
-        if (shifts := self.cells.wrap_shifts_m) is None:
-            return east, north
-        squared = (east[..., None] - shifts[:, 0]) ** 2 + (north[..., None] - shifts[:, 1]) ** 2
-        shift = shifts[squared.argmin(axis=-1)]
-        return east - shift[..., 0], north - shift[..., 1]

@@ -7,7 +7,10 @@ from typing import NamedTuple, Protocol, runtime_checkable
 import numpy as np
 
 from uav_env.arrays import NEPERS_PER_DB, Array
-from uav_env.scenario.parameters import Propagation
+from uav_env.radio.terrestrial import TERRESTRIAL_MODELS, Links, Terms, lg, one_metre_db
+from uav_env.scenario.parameters import TERRAINS, Propagation
+
+AERIAL_ABOVE_M = {"rma_av": 10.0, "uma_av": 22.5, "umi_av": 22.5}
 
 
 class Paths(NamedTuple):
@@ -38,54 +41,40 @@ class LogDistance:
         return law.intercept_db + slope * np.log(paths.distance_m), law.shadowing_db
 
 
-class AerialTerms(NamedTuple):
-    """One column of TR 36.777's Tables B-1 to B-3, evaluated."""
-
-    los_probability: Array
-    los_db: Array
-    nlos_db: Array
-    los_sigma_db: Array
-    nlos_sigma_db: float
-
-
 def _los_probability(ground_m: Array, d1: Array, p1: Array, always: Array | bool) -> Array:
     near = np.minimum(np.maximum(d1, 18) / np.maximum(ground_m, 1), 1)
     return np.where(always, 1, near + np.exp(-ground_m / p1) * (1 - near))
 
 
-def _one_metre_db(ghz: float) -> float:
-    return 20 * math.log10(40 * math.pi * ghz / 3)
-
-
-def rural_macro(paths: Paths, ghz: float) -> AerialTerms:
+def rural_macro(paths: Paths, ghz: float) -> Terms:
     """RMa-AV."""
-    h, lg_h, lg_d = paths.uav_height_m, np.log10(paths.uav_height_m), np.log10(paths.distance_m)
+    h, lg_h, lg_d = paths.uav_height_m, lg(paths.uav_height_m), lg(paths.distance_m)
     d1, p1 = 1350.8 * lg_h - 1602, np.maximum(15021 * lg_h - 16053, 1000)
-    los = np.maximum(23.9 - 1.8 * lg_h, 20) * lg_d + _one_metre_db(ghz)
-    nlos = np.maximum(los, -12 + (35 - 5.3 * lg_h) * lg_d + _one_metre_db(ghz))
+    los = np.maximum(23.9 - 1.8 * lg_h, 20) * lg_d + one_metre_db(ghz)
+    nlos = np.maximum(los, -12 + (35 - 5.3 * lg_h) * lg_d + one_metre_db(ghz))
     probability = _los_probability(paths.ground_distance_m, d1, p1, h > 40)
-    return AerialTerms(probability, los, nlos, 4.2 * np.exp(-0.0046 * h), 6)
+    return Terms(probability, los, nlos, 4.2 * np.exp(-0.0046 * h), 6)
 
 
-def urban_macro(paths: Paths, ghz: float) -> AerialTerms:
+def urban_macro(paths: Paths, ghz: float) -> Terms:
     """UMa-AV."""
-    h, lg_h, lg_d = paths.uav_height_m, np.log10(paths.uav_height_m), np.log10(paths.distance_m)
+    h, lg_h, lg_d = paths.uav_height_m, lg(paths.uav_height_m), lg(paths.distance_m)
     d1, p1 = 460 * lg_h - 700, 4300 * lg_h - 3800
     los = 28 + 22 * lg_d + 20 * math.log10(ghz)
-    nlos = -17.5 + (46 - 7 * lg_h) * lg_d + _one_metre_db(ghz)
+    nlos = -17.5 + (46 - 7 * lg_h) * lg_d + one_metre_db(ghz)
     probability = _los_probability(paths.ground_distance_m, d1, p1, h > 100)
-    return AerialTerms(probability, los, nlos, 4.64 * np.exp(-0.0066 * h), 6)
+    return Terms(probability, los, nlos, 4.64 * np.exp(-0.0066 * h), 6)
 
 
-def urban_micro(paths: Paths, ghz: float) -> AerialTerms:
+def urban_micro(paths: Paths, ghz: float) -> Terms:
     """UMi-AV."""
-    h, lg_h, lg_d = paths.uav_height_m, np.log10(paths.uav_height_m), np.log10(paths.distance_m)
+    h, lg_h, lg_d = paths.uav_height_m, lg(paths.uav_height_m), lg(paths.distance_m)
     d1, p1 = 294.05 * lg_h - 432.94, 233.98 * lg_h - 0.95
-    free_space, carrier_db = 20 * lg_d + _one_metre_db(ghz), 20 * math.log10(ghz)
+    free_space, carrier_db = 20 * lg_d + one_metre_db(ghz), 20 * math.log10(ghz)
     los = np.maximum(free_space, 30.9 + (22.25 - 0.5 * lg_h) * lg_d + carrier_db)
     nlos = np.maximum(los, 32.4 + (43.2 - 7.6 * lg_h) * lg_d + carrier_db)
     probability = _los_probability(paths.ground_distance_m, d1, p1, False)
-    return AerialTerms(probability, los, nlos, np.maximum(5 * np.exp(-0.01 * h), 2), 8)
+    return Terms(probability, los, nlos, np.maximum(5 * np.exp(-0.01 * h), 2), 8)
 
 
 AERIAL_MODELS = {"rma_av": rural_macro, "uma_av": urban_macro, "umi_av": urban_micro}
@@ -93,14 +82,19 @@ AERIAL_MODELS = {"rma_av": rural_macro, "uma_av": urban_macro, "umi_av": urban_m
 
 @dataclass(frozen=True)
 class Aerial:
-    """An aerial channel of TR 36.777 Annex B."""
+    """An aerial channel of TR 36.777 Annex B, and below its heights that of TR 38.901 outdoors."""
 
     setting: Propagation
+    mast_height_m: Array  # [cell]
 
     def loss_db(self, paths: Paths) -> tuple[Array, Array | float]:
-        terms = AERIAL_MODELS[self.setting.model](paths, self.setting.carrier_ghz)
-        in_sight = paths.sight_draw < terms.los_probability
-        return (
-            np.where(in_sight, terms.los_db, terms.nlos_db),
-            np.where(in_sight, terms.los_sigma_db, terms.nlos_sigma_db),
-        )
+        model, ghz = self.setting.model, self.setting.carrier_ghz
+        ground_m, distance_m, height_m, draw = paths
+        low = height_m <= AERIAL_ABOVE_M[model]
+        if not low.any():
+            return AERIAL_MODELS[model](paths, ghz).drawn(draw)
+        lifted = paths._replace(uav_height_m=np.maximum(height_m, AERIAL_ABOVE_M[model]))
+        aloft = AERIAL_MODELS[model](lifted, ghz).drawn(draw)
+        links = Links(ground_m, ground_m, distance_m, height_m, self.mast_height_m, draw)
+        below = TERRESTRIAL_MODELS[TERRAINS[model]](links, ghz).drawn(draw)
+        return np.where(low, below[0], aloft[0]), np.where(low, below[1], aloft[1])

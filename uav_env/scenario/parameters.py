@@ -3,7 +3,6 @@
 A value marked *inferred* is one that the paper leaves unsaid; see docs/reproduction.md.
 """
 
-import math
 from typing import Annotated, Any, Literal, Self
 
 from pydantic import AfterValidator, BeforeValidator, Field, model_validator
@@ -13,7 +12,9 @@ from uav_env.validated import Settings
 MAX_ROWS = 1536
 """The largest network: cells times UAVs per cell."""
 
-AERIAL_HEIGHTS_M = {"rma_av": (10.0, 300.0), "uma_av": (22.5, 300.0), "umi_av": (22.5, 300.0)}
+STANDARD_HEIGHTS_M = (1.5, 300.0)
+TERRAINS = {"log_distance": "rma", "rma_av": "rma", "uma_av": "uma", "umi_av": "umi"}
+"""The model of TR 38.901 that holds near the ground, for each of `propagation.model`."""
 
 
 def _as_pair(value: Any) -> Any:
@@ -47,7 +48,7 @@ class Layout(Settings):
 
 
 class Mast(Settings):
-    """The sector antenna of TR 36.814."""
+    """The sector antenna of TR 36.814, or a column of such `elements` with an electrical tilt."""
 
     azimuth_beamwidth_deg: Beamwidth = 120.0
     elevation_beamwidth_deg: Beamwidth = 13.0
@@ -55,6 +56,8 @@ class Mast(Settings):
     gain_dbi: float = Field(default=0.0, ge=-50, le=50)  # inferred
     floor_db: Attenuation = 25.0  # inferred
     side_lobe_db: Attenuation = 20.0  # inferred
+    elements: int = Field(default=1, ge=1, le=256)
+    element_spacing: float = Field(default=0.5, ge=0.1, le=10)  # wavelengths
 
 
 class Uav(Settings):
@@ -125,6 +128,10 @@ class Ground(Settings):
 
     enabled: bool = False
     budget: Share = 0.1  # of their sum rate, that the UAVs may cost them
+    indoor_share: Share | None = None  # by default 0.8 in a town and 0.5 in the country
+    building_loss: Literal["legacy", "low", "high", "mixed"] | None = None
+    delay_spread_ns: float = Field(default=300.0, ge=1, le=1e5)
+    k_factor_db: Decibels = 9.0  # outdoors in line of sight; other links are Rayleigh
 
 
 class OpenLoop(Settings):
@@ -159,14 +166,27 @@ class Scheduling(Settings):
     """Which cell serves a UAV, and which UAV a cell serves. All inferred.
 
     A UAV is served by the cell that it appears in. With an `association_margin_db`, it goes to
-    the strongest cell if that is stronger by more. The scheduler's running mean forgets over
+    the strongest cell if that is stronger by more. With `association = "strongest"`, a cell's UAVs
+    come from wherever it is the strongest. The scheduler's running mean forgets over
     `memory_intervals`, and is credited with the rate that a UAV got, or the one it could have.
     """
 
+    association: Literal["home", "strongest"] = "home"
     association_margin_db: Attenuation | None = None
     memory_intervals: float = Field(default=12.0, ge=1)
     initial_mean_se: Positive = 0.01
     credit: Literal["achieved", "achievable"] = "achieved"
+
+    @model_validator(mode="after")
+    def _one_rule(self) -> Self:
+        if self.association == "strongest" and self.association_margin_db is not None:
+            raise ValueError("association_margin_db needs association='home', not 'strongest'")
+        return self
+
+    @property
+    def by_place(self) -> bool:
+        """Whether a UAV starts on the cell that it appears in, however weak."""
+        return self.association == "home" and self.association_margin_db is None
 
 
 class Flight(Settings):
@@ -206,11 +226,10 @@ class Scenario(Settings):
     @model_validator(mode="after")
     def _models_apply(self) -> Self:
         model, heights = self.propagation.model, self.uav.height_m
-        above, up_to = AERIAL_HEIGHTS_M.get(model, (0, math.inf))
-        if heights[0] <= above or heights[1] > up_to:
+        lowest, highest = STANDARD_HEIGHTS_M
+        if model != "log_distance" and (heights[0] < lowest or heights[1] > highest):
             raise ValueError(
-                f"uav.height_m={heights} is outside {model}'s range: above {above} m, "
-                f"up to {up_to} m"
+                f"uav.height_m={heights} is outside {model}'s range: {lowest:g} to {highest:g} m"
             )
         if self.layout.wrap_around and self.layout.sites != 19:
             raise ValueError(f"layout.wrap_around needs 19 sites, not {self.layout.sites}")
@@ -221,7 +240,36 @@ class Scenario(Settings):
         for key, value in self.link:
             if self.radio.rate_model != "mcs" and value != getattr(Link(), key):
                 raise ValueError(f"link.{key}={value!r} needs radio.rate_model='mcs'")
+        if self.mast.elements == 1 and self.mast.element_spacing != Mast().element_spacing:
+            raise ValueError("mast.element_spacing needs mast.elements above 1")
         return self
+
+    @model_validator(mode="after")
+    def _buildings_apply(self) -> Self:
+        if not self.ground.enabled:
+            return self
+        loss, ghz = self.building_loss, self.propagation.carrier_ghz
+        if self.terrain == "rma" and loss != "low":
+            raise ValueError(f"ground.building_loss={loss!r} is for towns; RMa has only 'low'")
+        if loss == "legacy" and ghz > 6:
+            raise ValueError(
+                f"ground.building_loss='legacy' holds up to 6 GHz, not at propagation.carrier_ghz="
+                f"{ghz:g}; choose 'low', 'high' or 'mixed'"
+            )
+        return self
+
+    @property
+    def terrain(self) -> str:
+        return TERRAINS[self.propagation.model]
+
+    @property
+    def indoor_share(self) -> float:
+        usual = 0.5 if self.terrain == "rma" else 0.8
+        return usual if self.ground.indoor_share is None else self.ground.indoor_share
+
+    @property
+    def building_loss(self) -> str:
+        return self.ground.building_loss or ("low" if self.terrain == "rma" else "legacy")
 
     @property
     def p_max_mw(self) -> float:

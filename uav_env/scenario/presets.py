@@ -21,10 +21,33 @@ def _aerial(model: str, spacing_m: int, mast_m: int, ghz: float, tilt: float) ->
     }
 
 
+def _standard(
+    model: str, spacing_m: int, mast_m: int, ghz: float, tilt: float, p0_dbm: float, alpha: float
+) -> dict[str, Any]:
+    """The same sites under the array of TR 38.901's calibration, with users on strongest cells."""
+    return _aerial(model, spacing_m, mast_m, ghz, tilt) | {
+        "mast": {
+            "azimuth_beamwidth_deg": 65,
+            "elevation_beamwidth_deg": 65,
+            "tilt_deg": tilt,
+            "gain_dbi": 8,
+            "floor_db": 30,
+            "side_lobe_db": 30,
+            "elements": 10,
+        },
+        "open_loop": {"p0_dbm": p0_dbm, "alpha": alpha},
+        "scheduling": {"association": "strongest"},
+    }
+
+
+_SHARED_WITH_THE_GROUND = {"ground": {"enabled": True}, "traffic": {"active_fraction": 1 / 3}}
+
 PRESETS: dict[str, dict[str, Any]] = {
     "paper": {},
     "small": {"layout": {"sites": 3}, "radio": {"segments": 4, "ttis_per_interval": 4}},
     "rural": _aerial("rma_av", 1732, 35, 0.7, 6),
     "urban_macro": _aerial("uma_av", 500, 25, 2.0, 10),
     "urban_micro": _aerial("umi_av", 200, 10, 2.0, 14),
+    "3gpp_uma": _standard("uma_av", 500, 25, 2.0, 12, -85, 0.8) | _SHARED_WITH_THE_GROUND,
+    "3gpp_rma": _standard("rma_av", 1732, 35, 0.7, 6, -85, 0.8),
 }

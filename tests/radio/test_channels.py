@@ -55,8 +55,8 @@ def test_uavs_fill_their_own_hexagons_evenly():
 
 def test_with_wrap_around_every_site_has_six_neighbours_at_each_distance():
     network = Setup.from_options(scenario="urban_macro").network
-    east, north = network._offsets(network.cells.position_m[::3])
-    distances = np.sort(np.hypot(east, north)[:, ::3], axis=1) / 500
+    view = network.cells.masts.view(network.cells.position_m[::3].copy(), np.ones((19, 1), "f4"))
+    distances = np.sort(view.ground_m, axis=1) / 500
     expected = np.repeat([0, 1, math.sqrt(3), 2], [1, 6, 6, 6])
     np.testing.assert_allclose(distances, np.tile(expected, (19, 1)), atol=1e-4)
 
@@ -120,7 +120,7 @@ def test_aerial_models_match_the_reference_points(reference):
 
 def test_a_path_is_in_sight_as_often_as_the_model_says():
     paths = Paths(np.array(500.0), np.array(500.6), np.array(50.0), np.linspace(0, 1, 1001))
-    _, sigma = propagation.Aerial(Propagation(model="uma_av")).loss_db(paths)
+    _, sigma = propagation.Aerial(Propagation(model="uma_av"), np.array(25.0)).loss_db(paths)
     d1, p1 = 460 * math.log10(50) - 700, 4300 * math.log10(50) - 3800
     assert np.mean(sigma < 6) == pytest.approx(
         d1 / 500 + math.exp(-500 / p1) * (1 - d1 / 500), abs=2e-3
@@ -193,7 +193,7 @@ def test_with_no_margin_the_strongest_cell_serves(traffic):
 
 
 def test_our_arctangent_is_numpys():
-    y, x = np.random.default_rng(0).standard_cauchy((2, 100, 100)).astype(np.float32)
-    y[0, :5], x[0, :5] = [0, 0, 1, -1, 0], [1, -1, 0, 0, 0]
+    y, x = np.random.default_rng(0).standard_cauchy((2, 10_000)).astype(np.float32)
+    y[:5], x[:5] = [0, 0, 1, -1, 0], [1, -1, 0, 0, 0]
     expected = np.degrees(np.arctan2(y, x, dtype=float))
     np.testing.assert_allclose(arctan2_deg(y, x), expected, atol=3e-5)
