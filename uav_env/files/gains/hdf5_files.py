@@ -14,7 +14,7 @@ from uav_env.files.gains.raw import (
     read_stamp,
     stamp,
 )
-from uav_env.files.gains.units import UNITS
+from uav_env.files.gains.units import UNITS, complex_parts
 from uav_env.files.gains.variables import choose_variable
 
 if TYPE_CHECKING:
@@ -110,8 +110,8 @@ def _has_matlab_header(filename: str) -> bool:
 def _is_numeric(data: "h5py.Dataset") -> bool:
     if _attribute(data, "MATLAB_class") in ("char", "logical") or "MATLAB_empty" in data.attrs:
         return False
-    if data.dtype.names == ("real", "imag"):
-        return all(data.dtype[part].kind in "iuf" for part in ("real", "imag"))
+    if parts := complex_parts(data.dtype.names or ()):
+        return all(data.dtype[part].kind in "iuf" for part in parts)
     return data.dtype.kind in "iufc"
 
 
@@ -120,6 +120,6 @@ def _load(data: "h5py.Dataset") -> np.ndarray:
     limits.check_values(data.chunks or (), f"a chunk of {data.name!r}")
     limits.check_bytes(data.nbytes, limits.MAX_FILE_BYTES, f"unpacked, {data.name!r}")
     values = np.asarray(data[()])
-    if values.dtype.names:
-        values = values["real"] + 1j * values["imag"]
+    if parts := complex_parts(values.dtype.names or ()):
+        values = values[parts[0]] + 1j * values[parts[1]]
     return values.T if _from_matlab(data) else values

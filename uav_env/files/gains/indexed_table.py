@@ -8,6 +8,7 @@ import numpy as np
 from uav_env.errors import InputError
 from uav_env.files.gains.cells import axis_of, identity, is_value, numeric_columns, read_values
 from uav_env.files.gains.raw import AXES, RawGains
+from uav_env.files.gains.units import complex_parts
 from uav_env.files.tables.notation import Notation, not_a_number, to_number
 from uav_env.files.tables.reading import Cell, Row, words
 
@@ -70,9 +71,9 @@ def _check_rows(header: Row, rows: list[Row], index: dict[str, int]) -> None:
 def _read_gain_column(
     header: Row, rows: list[Row], columns: list[int], notation: Notation
 ) -> tuple[np.ndarray, np.ndarray]:
-    names = ["".join(words(header[column])) for column in columns]
-    if names in (["re", "im"], ["real", "imag"]):
-        parts, places = read_values(rows, columns, notation)
+    titled = {str(header[column]): column for column in columns}
+    if len(columns) == 2 and (names := complex_parts(list(titled))):
+        parts, places = read_values(rows, [titled[name] for name in names], notation)
         return parts[:, 0] + 1j * parts[:, 1], places[:, 0]
     if len(columns) > 1:
         raise InputError(

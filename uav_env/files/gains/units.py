@@ -1,16 +1,40 @@
 """From a file's unit to linear power gains."""
 
 import re
+from collections.abc import Sequence
+from itertools import permutations
 
 import numpy as np
 
 from uav_env.errors import InputError, check_choice
 from uav_env.files.gains.raw import RawGains
+from uav_env.files.tables.reading import words
 
 UNITS = ("linear", "db", "amplitude")
 _LOSS_RANGE_DB = (20, 300)
 _SAY_WHICH = "say which with --gains-unit (unit= in Python)"
 _DESCRIPTIONS = {"linear": "linear power gains", "db": "gains in dB", "amplitude": "amplitudes"}
+_PART_NAMES = [
+    ({"real", "re", "r"}, {"imag", "imaginary", "im", "img", "i", "j"}),
+    ({"inphase", "i"}, {"quadrature", "q"}),
+]
+
+
+def complex_parts(names: Sequence[str]) -> tuple[str, str] | None:
+    """Return the real and the imaginary part's name, if these are two such as Re(h) and Im(h)."""
+    if len(names) != 2:
+        return None
+    for real, imaginary in permutations(names):
+        one, other = _words(real), _words(imaginary)
+        re_name = "".join(word for word in one if word not in other)
+        im_name = "".join(word for word in other if word not in one)
+        if any(re_name in reals and im_name in imaginaries for reals, imaginaries in _PART_NAMES):
+            return real, imaginary
+    return None
+
+
+def _words(name: str) -> list[str]:
+    return words(re.sub(r"(?<=[a-z])(?=[A-Z])|(?<=^H)(?=[a-z])", " ", name))
 
 
 def parse_unit(unit: str) -> str:

@@ -15,8 +15,8 @@ def choose_variable(shapes: Shapes, variable: str | None, stamped: bool) -> tupl
     """Return the name of the array to load, within the size limit, and notes on the choice."""
     if not shapes:
         raise InputError(
-            "found no plain numeric array; objects, structs, cell arrays, sparse matrices "
-            "and links to other files are not read"
+            "found no plain numeric array; objects, structs, cell arrays, sparse matrices, links "
+            "to other files, and fields other than a real and an imaginary part are not read"
         )
     if variable is None and stamped and GAINS_NAME in shapes:
         variable = GAINS_NAME
