@@ -15,7 +15,7 @@ def load(tmp_path, text, carrier=None):
     [
         "lat,lon\n60,-6.5\n60.01,-6.49",
         "Our sites\n\nLONGITUDE (°);Site Latitude\n-6,5;60\n;\n-6,49;60,01",
-        'name,coordinates\na,"60, -6.5"\nb,"60.01, -6.49"',
+        'name,lat/lon\na,"60, -6.5"\nb,"60.01, -6.49"',
         "name;lon/lat\na;-6,5 60\nb;-6,49 60,01",
         "name,geometry\na,POINT (-6.5 60)\nb,POINT (-6.49 60.01)",
         "lat\tlng\n60°N\t6°30'W\n60°0'36\"N\t6.49 W",

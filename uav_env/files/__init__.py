@@ -2,11 +2,13 @@
 
 from uav_env.files.gains import GainFile, as_drops, check_export, load_gains, read_gains, save_gains
 from uav_env.files.limits import MAX_LINKS
+from uav_env.files.remarks import FileWarning
 from uav_env.files.sites import SiteTable, load_sites
 from uav_env.files.stored import atomic_write
 
 __all__ = [
     "MAX_LINKS",
+    "FileWarning",
     "GainFile",
     "SiteTable",
     "as_drops",

@@ -1,9 +1,11 @@
 """What the columns of a table of sites mean."""
 
 import math
+import re
 from dataclasses import dataclass
 
 from uav_env.errors import InputError
+from uav_env.files.sites.geometry import is_geometry
 from uav_env.files.tables.reading import Cell, Row, words
 
 # Each role's spellings, without spaces or units, in order of preference.
@@ -12,23 +14,28 @@ _SPELLINGS = {
     "longitude": "longitude lon long lng langengrad laengengrad lange longitud longitudine",
     "east": "easting eastings east x utmx utme xcoord xcoordinate xpos posx rechtswert",
     "north": "northing northings north y utmy utmn ycoord ycoordinate ypos posy hochwert",
-    "lat_lon": "latlon latlong latlng latitudelongitude",
+    "lat_lon": "latlon latlong latlng latitudelongitude geopoint2d geopoint",
     "lon_lat": "lonlat longlat lnglat longitudelatitude",
     "east_north": "xy eastnorth eastingnorthing",
-    "point": "coordinates coordinate coords gps geometry geom wkt position location",
+    "pair": "coordinates coordinate coords coord coordonnees koordinaten coordenadas gps "
+    "geolocation geolocalisation geometry geom wkt position location point",
     "azimuth": "azimuth azimut azi az bearing direction dir orientation heading boresight",
     "height": "height agl heightagl heightaboveground hgt ht hohe hauteur altura z h",
     "tilt": "totaltilt downtilt tilt",
     "mechanical_tilt": "mechanicaltilt mechanicaldowntilt mechtilt mtilt tiltmechanical",
     "electrical_tilt": "electricaltilt electricaldowntilt electilt etilt tiltelectrical ret",
-    "carrier": "carrier earfcn earfcndl dlearfcn nrarfcn arfcn uarfcn carrierfrequency frequency "
-    "freq channel band frequencyband",
+    "carrier": "carrier",
+    "frequency": "earfcn earfcndl dlearfcn nrarfcn arfcn uarfcn carrierfrequency frequency freq "
+    "channel band frequencyband frequencies bands",
+    "operator": "operator operatorname carriername networkoperator mno provider "
+    "betreiber operateur",
 }
 _NAMES = {
     name: (role, rank)
     for role, names in _SPELLINGS.items()
     for rank, name in enumerate(names.split())
 }
+_CARRIER_ROLES = ("carrier", "frequency", "operator")
 _PREFIXES = ("antenna", "ant", "site", "cell", "sector", "tower", "mast", "bs", "gps", "")
 _FACTORS = {
     **dict.fromkeys(["m", "metre", "metres", "meter", "meters", "mhz", "ghz", "khz", "hz"], 1.0),
@@ -37,68 +44,136 @@ _FACTORS = {
     **dict.fromkeys(["rad", "radians"], 180 / math.pi),
     "km": 1000.0,
 }
+# The ways to give a position, in order of preference. A column of geometries has any title.
 _POSITIONS = (
     ("latitude", "longitude"),
     ("lat_lon",),
     ("lon_lat",),
+    ("geometry",),
     ("east", "north"),
     ("east_north",),
-    ("point",),
+    ("pair",),
 )
+_POSITION_ROLES = {role for position in _POSITIONS for role in position}
+_ORDERED_PAIRS = {  # titles such as "Coordinates (lon, lat)"
+    "lat_lon": re.compile(r"\blat(itude)? (lon|long|lng|longitude)\b"),
+    "lon_lat": re.compile(r"\b(lon|long|lng|longitude) lat(itude)?\b"),
+}
+_SAMPLE_ROWS = 100
 
 
 @dataclass(frozen=True)
 class Column:
-    """A column's place and title, and the factor that turns it into metres or degrees."""
+    """A column's meaning and place, and the factor that turns it into metres or degrees."""
 
+    role: str
     index: int
     title: str
-    factor: float
+    rank: int = 0  # among the spellings of its role
+    factor: float = 1.0
+    has_unit: bool = False
+
+
+@dataclass(frozen=True)
+class Columns:
+    by_role: dict[str, Column]  # the best of each role, for one way to give the position
+    carriers: list[Column]  # all that name a carrier, a frequency or an operator
 
 
 def find_header(rows: list[Row]) -> int | None:
-    """Return the index of the first row that names a position, or None."""
-    for index, row in enumerate(rows[:100]):
-        roles = {meaning[0] for cell in row.cells if (meaning := _meaning(cell))}
+    """Return the index of the first row that names a position or heads geometries, or None."""
+    for index, row in enumerate(rows[:_SAMPLE_ROWS]):
+        below = rows[index + 1 : index + 2]
+        columns = _titled(row)
+        roles = {column.role for column in columns}
+        if below and any(map(is_geometry, below[0].cells)):
+            return None if any(map(is_geometry, row.cells)) else index
         # "Location:" above a table is a caption, unless numbers follow below it.
-        if roles == {"point"} and not _numbers_below(row, rows[index + 1 : index + 2]):
+        if roles == {"pair"} and not any(_holds_pair(r, c, row) for r in below for c in columns):
             continue
         if any(roles >= set(position) for position in _POSITIONS):
             return index
     return None
 
 
-def name_columns(header: Row) -> dict[str, Column]:
-    """Return the column for each role, keeping only the best way to give the position."""
-    found: dict[str, dict[int, Column]] = {}
-    for index, cell in enumerate(header.cells):
-        if meaning := _meaning(cell):
-            role, rank, factor = meaning
-            if twin := found.setdefault(role, {}).get(rank):
-                raise InputError(
-                    f"row {header.number}: columns {twin.title!r} and {cell!r} both give the "
-                    f"{role.replace('_', ' ')}; remove one"
-                )
-            found[role][rank] = Column(index, str(cell), factor)
-    best = next(position for position in _POSITIONS if found.keys() >= set(position))
-    unused = {role for position in _POSITIONS if position != best for role in position}
-    if "tilt" in found:
+def names_position(title: str) -> bool:
+    column = _meaning(0, title)
+    return column is not None and column.role in _POSITION_ROLES
+
+
+def name_columns(header: Row, rows: list[Row]) -> Columns:
+    """Return what each column means, by its title; geometries are known by their cells."""
+    columns = _titled(header)
+    _check_no_twins(columns, header)
+    columns += _geometry_columns(header, rows[:_SAMPLE_ROWS])
+    # Of "location" and "coordinates", one may be an address.
+    columns.sort(key=lambda c: (c.role == "pair" and not _holds_pair(rows[0], c, header), c.rank))
+    best: dict[str, Column] = {}
+    for column in columns:
+        best.setdefault(column.role, column)
+    position = next((each for each in _POSITIONS if best.keys() >= set(each)), None)
+    if position is None:
+        raise InputError(f"{header.place}: no column holds a position in every row")
+    unused = _POSITION_ROLES - set(position) | set(_CARRIER_ROLES)
+    if "tilt" in best:
         unused |= {"mechanical_tilt", "electrical_tilt"}
-    return {role: ranked[min(ranked)] for role, ranked in found.items() if role not in unused}
+    kept = sorted((c for c in best.values() if c.role not in unused), key=lambda c: c.index)
+    return Columns(
+        {column.role: column for column in kept},
+        [column for role in _CARRIER_ROLES for column in columns if column.role == role],
+    )
 
 
-def _numbers_below(header: Row, below: list[Row]) -> bool:
-    cells = (row[i] for row in below for i, title in enumerate(header.cells) if _meaning(title))
-    return any(sum(word.isdecimal() for word in words(cell)) >= 2 for cell in cells)
+def _titled(header: Row) -> list[Column]:
+    return [column for each in enumerate(header.cells) if (column := _meaning(*each))]
 
 
-def _meaning(title: Cell) -> tuple[str, int, float] | None:
-    """Return a title's role, its rank among that role's spellings, and its unit's factor."""
+def _check_no_twins(columns: list[Column], header: Row) -> None:
+    first: dict[tuple[str, int], Column] = {}
+    for column in columns:
+        twin = first.setdefault((column.role, column.rank), column)
+        if twin is not column and column.role not in _CARRIER_ROLES:
+            raise InputError(
+                f"{header.place}: columns {twin.title!r} and {column.title!r} both give the "
+                f"{column.role.replace('_', ' ')}; remove one"
+            )
+
+
+def _geometry_columns(header: Row, rows: list[Row]) -> list[Column]:
+    """Return the columns of geometries. One of areas, such as coverage, gives no position."""
+    found = []
+    for index, title in enumerate(header.cells):
+        cells = [str(row[index]).upper() for row in rows if row[index] != ""]
+        areas = all("POLYGON" in cell for cell in cells)
+        if cells and all(map(is_geometry, cells)) and not (areas and len(_titled(header)) > 1):
+            _, factor, has_unit = _without_units(title)
+            found.append(Column("geometry", index, str(title), areas, factor, has_unit))
+    return found
+
+
+def _holds_pair(row: Row, column: Column, header: Row) -> bool:
+    """Below a lone title, a pair without quotation marks has been split into several cells."""
+    cells = row.cells if len(header.cells) == 1 else [row[column.index]]
+    return sum(word.isdecimal() for cell in cells for word in words(cell)) >= 2
+
+
+def _without_units(title: Cell) -> tuple[list[str], float, bool]:
     parts, factor = words(title), 1.0
+    count = len(parts)
     while len(parts) > 1 and parts[-1] in _FACTORS:
         factor *= _FACTORS[parts.pop()]
+    return parts, factor, len(parts) < count
+
+
+def _meaning(index: int, title: Cell) -> Column | None:
+    parts, factor, has_unit = _without_units(title)
     name = "".join(parts)
     for prefix in reversed(_PREFIXES):
         if name.startswith(prefix) and (known := _NAMES.get(name.removeprefix(prefix))):
-            return known[0], 100 * known[1] + _PREFIXES.index(prefix), factor
+            rank = 100 * known[1] + _PREFIXES.index(prefix)
+            return Column(known[0], index, str(title), rank, factor, has_unit)
+    for role, pattern in _ORDERED_PAIRS.items():
+        rest = pattern.sub("", " ".join(parts)).replace(" ", "")
+        if rest != name and _NAMES.get(rest, ("",))[0] == "pair":
+            return Column(role, index, str(title))
     return None

@@ -1,12 +1,17 @@
 """Coordinates as people write them, and their projection to metres."""
 
 import re
+from functools import cache
+from typing import TYPE_CHECKING
 
 import numpy as np
 
 from uav_env.errors import InputError
 from uav_env.files.tables.notation import not_a_number, to_number
 from uav_env.files.tables.reading import Cell
+
+if TYPE_CHECKING:
+    import pyproj
 
 _PART = r"\d+(?:[.,]\d+)?"
 _ANGLE = re.compile(
@@ -26,7 +31,8 @@ def to_degrees(cell: Cell, name: str, place: str) -> float:
         raise not_a_number(cell, f"{place}, {name}")
     low, high = (-90, 90) if name == "latitude" else (-180, 360)
     if not low <= value <= high:
-        raise InputError(f"{place}: {name} {value:g} is outside {low} to {high} degrees")
+        hint = "; are latitude and longitude swapped?" if abs(value) <= 180 else ""
+        raise InputError(f"{place}: {name} {value:g} is outside {low} to {high} degrees{hint}")
     return value
 
 
@@ -47,7 +53,7 @@ def _sexagesimal(text: str, hemispheres: str) -> float | None:
 
 def split_pair(cell: Cell, place: str) -> tuple[str, str]:
     """Return the two coordinates in one cell, in the order written."""
-    text = str(cell).upper().removeprefix("POINT").strip("()[] ")
+    text = str(cell).upper().strip("()[] ")
     if commas := re.fullmatch(r"(-?\d+(?:,\d+)?) +(-?\d+(?:,\d+)?)", text):
         return commas[1], commas[2]
     for separator in _SEPARATORS:
@@ -59,14 +65,27 @@ def split_pair(cell: Cell, place: str) -> tuple[str, str]:
     raise InputError(f"{place}: {cell!r} is not a pair of coordinates such as '51.53, -0.03'")
 
 
-def split_lat_lon(cell: Cell, place: str, longitude_first: bool) -> tuple[str, str]:
-    """Return latitude and longitude. Hemisphere letters and WKT's POINT carry their own order."""
-    first, second = split_pair(cell, place)
-    if re.search("^[NSEW]|[NSEW]$", first):
-        longitude_first = bool(re.search("[EW]", first))
-    elif str(cell).upper().startswith("POINT"):
-        longitude_first = True
-    return (second, first) if longitude_first else (first, second)
+def longitude_is_first(first: str, second: str) -> bool | None:
+    """Return what the hemisphere letters of a pair say about its order, if it has any."""
+    for text, letters in ((first, "EW"), (second, "NS")):
+        if found := re.search("^[NSEW]|[NSEW]$", text):
+            return found[0] in letters
+    return None
+
+
+def to_wgs84(x: float, y: float, crs: str | None) -> tuple[float, float]:
+    """Return the longitude and latitude of a point in a named coordinate system."""
+    return (x, y) if crs in (None, "EPSG:0", "EPSG:4326") else _transformer(crs).transform(x, y)
+
+
+@cache
+def _transformer(crs: str) -> "pyproj.Transformer":
+    import pyproj
+
+    try:
+        return pyproj.Transformer.from_crs(crs, "EPSG:4326", always_xy=True)
+    except pyproj.exceptions.ProjError:
+        raise InputError(f"{crs} is not a known coordinate system; save it as WGS 84") from None
 
 
 def project(lon_lat: np.ndarray) -> np.ndarray:

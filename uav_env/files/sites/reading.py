@@ -8,17 +8,19 @@ from pathlib import Path
 
 import numpy as np
 
-from uav_env.errors import InputError, unknown
+from uav_env.errors import InputError
 from uav_env.files import limits
+from uav_env.files.remarks import Remarks
+from uav_env.files.sites import plausibility
 from uav_env.files.sites.columns import find_header
 from uav_env.files.sites.coordinates import project
-from uav_env.files.sites.rows import Record, SiteRows, carrier_name, read_site_rows
+from uav_env.files.sites.gis_files import read_gis_table
+from uav_env.files.sites.rows import Record, SiteRows, read_site_rows
 from uav_env.files.tables.reading import read_tables
 from uav_env.files.tables.sheets import read_only_match
 
 DEFAULT_AZIMUTHS_DEG = (0.0, 120.0, 240.0)
 MAX_RADIUS_M = 1_000_000
-_MIN_EXTENT_M = 10
 
 
 @dataclass(frozen=True)
@@ -32,22 +34,29 @@ class SiteTable:
     tilt_deg: np.ndarray  # [cell]: downward; NaN where the file is silent
     notes: tuple[str, ...] = ()
 
+    @property
+    def spacing_m(self) -> float:
+        """The median distance from a site to its nearest neighbour; NaN for a lone site."""
+        return plausibility.spacing_m(self.position_m[np.unique(self.site, return_index=True)[1]])
+
 
 def load_sites(path: str | os.PathLike[str], carrier: str | float | None = None) -> SiteTable:
-    """Read sites from delimited text or .xlsx; `carrier` keeps the rows of one carrier.
+    """Read sites from delimited text, .xlsx, GeoJSON or WKT; `carrier` keeps one carrier's rows.
 
     Rows at the same position form a site, and rows that also share an azimuth form one cell.
+    What was assumed is in the result's `notes`. A doubtful guess is also a `FileWarning`.
     """
-    file = Path(path).expanduser()
+    file, remarks = Path(path).expanduser(), Remarks()
     with limits.reading(file, limits.MAX_TABLE_BYTES):
-        rows, notes = read_only_match(
-            read_tables(file),
+        rows, sheet_notes = read_only_match(
+            read_tables(file, read_gis_table),
             lambda table: find_header(table.rows) is not None,
-            read_site_rows,
+            lambda table: read_site_rows(table, carrier, remarks),
             "keep one in the workbook",
         )
-        records = rows.records if carrier is None else _on_carrier(rows, carrier)
-        sites = _group_by_position(records)
+        sites = _group_by_position(rows.records)
+        positions = _positions_m([site[0] for site in sites], rows.in_metres)
+        plausibility.check_masts(positions, rows.header, remarks)
         sectors = [_sectors(site) for site in sites]
         cells = [cell for site in sectors for cell in site]
         if len(cells) > limits.MAX_LINKS:
@@ -55,7 +64,8 @@ def load_sites(path: str | os.PathLike[str], carrier: str | float | None = None)
                 f"found {len(cells):,} cells; the limit is {limits.MAX_LINKS:,}. "
                 "Keep a smaller area or one carrier"
             )
-        positions = _positions_m([site[0] for site in sites], rows)
+    remarks.warn(file)
+    notes = [*_azimuth_notes(sites), *_repeat_notes(rows), *_spacing_notes(positions)]
     index = np.repeat(np.arange(len(sites)), [len(site) for site in sectors])
     return SiteTable(
         position_m=positions[index],
@@ -63,23 +73,8 @@ def load_sites(path: str | os.PathLike[str], carrier: str | float | None = None)
         azimuth_deg=np.array([cell.azimuth_deg for cell in cells]),
         height_m=np.array([cell.height_m for cell in cells]),
         tilt_deg=np.array([cell.tilt_deg for cell in cells]),
-        notes=(*notes, *rows.notes, *_azimuth_notes(sites), *_repeat_notes(records)),
+        notes=(*sheet_notes, *remarks.notes, *notes),
     )
-
-
-def _carriers(records: list[Record]) -> list[str]:
-    return sorted({r.carrier for r in records if r.carrier}, key=lambda name: (len(name), name))
-
-
-def _on_carrier(rows: SiteRows, carrier: str | float) -> list[Record]:
-    if "carrier" not in rows.columns:
-        raise InputError(f"has no column of carriers, so carrier {carrier!r} cannot be chosen")
-    name = carrier_name(carrier)
-    if name not in _carriers(rows.records):
-        raise unknown("carrier", carrier, _carriers(rows.records))
-    if blank := [record.row for record in rows.records if not record.carrier]:
-        rows.notes.append(f"Left out {len(blank)} rows with no carrier, first row {blank[0]}.")
-    return [record for record in rows.records if record.carrier == name]
 
 
 def _group_by_position(records: list[Record]) -> list[list[Record]]:
@@ -107,18 +102,15 @@ def _merge(records: list[Record]) -> Record:
     return dataclasses.replace(records[0], height_m=height, tilt_deg=tilt)
 
 
-def _positions_m(sites: list[Record], rows: SiteRows) -> np.ndarray:
+def _positions_m(sites: list[Record], in_metres: bool) -> np.ndarray:
     given = np.array([site.position for site in sites])
-    if rows.in_metres and len(sites) > 1 and np.ptp(given, axis=0).max() < _MIN_EXTENT_M:
-        raise InputError(
-            f"read as metres, all sites lie within {_MIN_EXTENT_M} m; if these are degrees or "
-            "kilometres, name the columns longitude and latitude, or x_km and y_km"
-        )
-    positions = given if rows.in_metres else project(given)
+    if in_metres:
+        plausibility.check_unit(given)
+    positions = given if in_metres else project(given)
     distance = np.hypot(*(positions - np.median(positions, axis=0)).T)
     if not distance.max() <= MAX_RADIUS_M:
         raise InputError(
-            f"row {sites[distance.argmax()].row}: this site is {distance.max() / 1000:,.0f} km "
+            f"{sites[distance.argmax()].place}: this site is {distance.max() / 1000:,.0f} km "
             f"from the middle of the network, past the limit of {MAX_RADIUS_M // 1000:,} km; "
             "are its coordinates swapped or missing?"
         )
@@ -126,31 +118,37 @@ def _positions_m(sites: list[Record], rows: SiteRows) -> np.ndarray:
 
 
 def _azimuth_notes(sites: list[list[Record]]) -> list[str]:
-    silent = [[r.row for r in site if math.isnan(r.azimuth_deg)] for site in sites]
+    silent = [[r.place for r in site if math.isnan(r.azimuth_deg)] for site in sites]
     bare = sum(len(rows) == len(site) for rows, site in zip(silent, sites, strict=True))
     stray = [rows[0] for rows, site in zip(silent, sites, strict=True) if 0 < len(rows) < len(site)]
     notes = []
     if bare:
         notes.append(f"Gave three sectors, at 0°, 120° and 240°, to {bare} sites with no azimuth.")
     if stray:
-        notes.append(f"Left out rows with no azimuth at sites that give one, first row {stray[0]}.")
+        notes.append(f"Left out rows with no azimuth at sites that give one, first {stray[0]}.")
     return notes
 
 
-def _repeat_notes(records: list[Record]) -> list[str]:
+def _repeat_notes(rows: SiteRows) -> list[str]:
     first: dict[tuple[tuple[float, float], str], Record] = {}
     # Azimuths are compared as text, in which NaN equals NaN.
-    repeats = [r for r in records if first.setdefault((r.position, str(r.azimuth_deg)), r) is not r]
-    carriers, notes = _carriers(records), []
-    if repeats:
-        across = " across carriers" if len(carriers) > 1 else ""
-        notes.append(
-            f"Merged {len(repeats)} sectors repeated{across}, first in row {repeats[0].row}; "
-            "each keeps the first height and tilt given."
-        )
-    if len(carriers) > 1:
-        notes.append(
-            f"Put the cells of carriers {', '.join(carriers)} on one band; "
-            "choose one with --carrier."
-        )
-    return notes
+    repeats = [
+        r for r in rows.records if first.setdefault((r.position, str(r.azimuth_deg)), r) is not r
+    ]
+    if not repeats:
+        return []
+    across = " across carriers" if rows.several_carriers else ""
+    return [
+        f"Merged {len(repeats)} sectors repeated{across}, first in {repeats[0].place}; "
+        "each keeps the first height and tilt given."
+    ]
+
+
+def _spacing_notes(positions_m: np.ndarray) -> list[str]:
+    if len(positions_m) < 2:
+        return []
+    spacing, (east, north) = plausibility.spacing_m(positions_m), np.ptp(positions_m, axis=0)
+    return [
+        f"A site's nearest neighbour is typically {spacing:,.0f} m away; "
+        f"the sites span {east:,.0f} m east to west and {north:,.0f} m north to south."
+    ]

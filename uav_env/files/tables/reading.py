@@ -9,7 +9,7 @@ import unicodedata
 import warnings
 import zipfile
 from collections import Counter
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from dataclasses import dataclass
 from pathlib import Path
 
@@ -29,9 +29,14 @@ class Row:
 
     number: int
     cells: tuple[Cell, ...]
+    noun: str = "row"
 
     def __getitem__(self, column: int) -> Cell:
         return self.cells[column] if column < len(self.cells) else ""
+
+    @property
+    def place(self) -> str:
+        return f"{self.noun} {self.number}"
 
     @property
     def filled(self) -> list[Cell]:
@@ -40,7 +45,7 @@ class Row:
     @property
     def is_remark(self) -> bool:
         """Whether this is a comment, or a lone phrase such as a footnote."""
-        first = str(self.filled[0])
+        first = str(next(iter(self.filled), ""))
         lone = len(self.filled) == 1 and re.search(r"^#|^```|[^\W\d]{2}:? ", first)
         return bool(lone) or first.startswith(("# ", "% "))
 
@@ -62,18 +67,27 @@ def words(cell: Cell) -> list[str]:
 
 def check_not_summary(row: Row) -> None:
     """Refuse a row of totals, whose numbers would pass for data."""
-    for cell in (row.filled[0], row.filled[-1]):
+    for cell in (*row.filled[:1], *row.filled[-1:]):
         if " ".join(words(cell)) in _SUMMARIES:
-            raise InputError(f"row {row.number}: {cell!r} is a summary, not data; remove it")
+            raise InputError(f"{row.place}: {cell!r} is a summary, not data; remove it")
 
 
-def read_tables(path: Path) -> list[Table]:
-    """Return the file's tables: one for text, one per visible, filled sheet for a workbook."""
+def read_tables(
+    path: Path, other: Callable[[str], Table | None] = lambda text: None
+) -> list[Table]:
+    """Return the file's tables: one for text, one per visible, filled sheet for a workbook.
+
+    `other` sees the text first, and returns a table if it is of a format that is not delimited.
+    """
     with path.open("rb") as stream:
         start = stream.read(4)
     if start == b"\xd0\xcf\x11\xe0":
         raise InputError("this is an old or password-protected workbook; save it as .xlsx or .csv")
-    tables = _read_workbook(path) if start == b"PK\x03\x04" else [_read_text(path)]
+    if start == b"PK\x03\x04":
+        tables = _read_workbook(path)
+    else:
+        text = _read_text(path)
+        tables = [other(text) or _delimited_table(text)]
     if not any(table.rows for table in tables):
         raise InputError("the file is empty")
     return [table for table in tables if table.rows]
@@ -94,11 +108,17 @@ def _read_workbook(path: Path) -> list[Table]:
             return [Table(_collect(enumerate(s.values, 1)), sheet=s.title) for s in sheets]
 
 
-def _read_text(path: Path) -> Table:
+def _read_text(path: Path) -> str:
     text = _decode(path.read_bytes()).replace("\ufeff", "").rstrip("\x1a")
     text = text.replace("\r\n", "\n").replace("\r", "\n")
     if re.search(r"[\x00-\x08]", text):
         raise InputError("this is binary data, not a table of text")
+    return text
+
+
+def _delimited_table(text: str) -> Table:
+    if re.match(r"\s*<(\?xml|kml|gpx|!doctype|html)", text, re.IGNORECASE):
+        raise InputError("this is XML or HTML, such as KML or GPX; save it as .csv or GeoJSON")
     if declared := re.match(r'"?sep=(.)"?[;,\t]*(?=\n)', text, re.IGNORECASE):
         delimiter, text = declared[1], text[declared.end() :]
     else:
@@ -158,7 +178,7 @@ def _collect(numbered: Iterable[tuple[int, Sequence[object]]]) -> list[Row]:
     for number, values in numbered:
         total += len(values)
         limits.check_table(number, total)
-        cells = [_clean(value) for value in values]
+        cells = [clean_cell(value) for value in values]
         while cells and cells[-1] == "":
             cells.pop()
         if cells:
@@ -166,7 +186,7 @@ def _collect(numbered: Iterable[tuple[int, Sequence[object]]]) -> list[Row]:
     return rows
 
 
-def _clean(value: object) -> Cell:
+def clean_cell(value: object) -> Cell:
     if isinstance(value, int | float) and not isinstance(value, bool):
         return float(value)
     text = "" if value is None else str(value)

@@ -1,0 +1,74 @@
+"""Which rows share a band. In a table of sites, "carrier" may mean a frequency or an operator."""
+
+import re
+
+from uav_env.errors import InputError, unknown
+from uav_env.files.remarks import Remarks
+from uav_env.files.sites.columns import Column
+from uav_env.files.tables.notation import to_number
+from uav_env.files.tables.reading import Cell, Row
+
+_BAND = re.compile(r"(?:B|N|L|F|BAND|LTE|NR|UMTS|GSM)?[ _-]*\d[\d.,]*\s*(?:[KMG]HZ)?")
+_LIST_MARK = re.compile(r"[;/|+]|, |(?<=\d{3}),(?=\d{3})")
+
+
+def carrier_name(value: Cell) -> str:
+    """Return one spelling for 800, 800.0, "800" and "800 MHz"."""
+    text = str(value).strip().upper()
+    number = to_number(text.removesuffix("MHZ").strip())
+    return text if number is None else f"{number:.12g}"
+
+
+def on_carrier(
+    rows: list[Row], columns: list[Column], carrier: str | float, remarks: Remarks
+) -> list[Row]:
+    """Keep the rows of one carrier, by the first column that has it. Frequencies come first."""
+    if not columns:
+        raise InputError(f"has no column of carriers, so carrier {carrier!r} cannot be chosen")
+    columns, name = (
+        sorted(columns, key=lambda column: not _holds_bands(rows, column)),
+        carrier_name(carrier),
+    )
+    for column in columns:
+        if kept := [row for row in rows if name in _names(row[column.index])]:
+            remarks.note(f"Kept the {len(kept)} rows with {name} in {column.title!r}.")
+            if blank := [row.place for row in rows if row[column.index] == ""]:
+                remarks.note(f"Left out {len(blank)} rows with no carrier, first {blank[0]}.")
+            return kept
+    raise unknown("carrier", carrier, [each for column in columns for each in _all(rows, column)])
+
+
+def note_shared_band(rows: list[Row], columns: list[Column], remarks: Remarks) -> bool:
+    """Say so if cells of several carriers or operators will disturb each other; return whether."""
+    mixed: dict[str, list[str]] = {}
+    for column in columns:
+        names = _all(rows, column)
+        if not any(all(name in _names(row[column.index]) for row in rows) for name in names):
+            mixed.setdefault("carriers" if _holds_bands(rows, column) else "operators", names)
+    mixed = {kind: names for kind, names in mixed.items() if len(names) > 1}
+    for kind, names in mixed.items():
+        shown = ", ".join(names[:12]) + ", …" * (len(names) > 12)
+        remarks.note(f"Put the cells of {kind} {shown} on one band; choose one with --carrier.")
+    return bool(mixed)
+
+
+def _listed(cell: Cell) -> list[str]:
+    """A mast may list its bands, as in "800/1800"."""
+    parts = [part.strip("[]'\" ") for part in _LIST_MARK.split(str(cell))]
+    return [carrier_name(part) for part in parts if part]
+
+
+def _names(cell: Cell) -> set[str]:
+    return {carrier_name(cell), *_listed(cell)}
+
+
+def _all(rows: list[Row], column: Column) -> list[str]:
+    names = {name for row in rows for name in _listed(row[column.index])}
+    return sorted(names, key=lambda name: (len(name), name))
+
+
+def _holds_bands(rows: list[Row], column: Column) -> bool:
+    """The title "carrier" does not tell, so its values do: "3" is an operator beside "O2"."""
+    if column.role == "carrier":
+        return all(_BAND.fullmatch(name) for name in _all(rows, column))
+    return column.role == "frequency"
