@@ -6,7 +6,7 @@ is scaled down to it.
 """
 
 from dataclasses import dataclass
-from typing import Any, Literal, TypeAlias
+from typing import Any
 
 import numpy as np
 from gymnasium import spaces
@@ -14,8 +14,7 @@ from numba import njit
 
 from uav_env.arrays import Array
 from uav_env.errors import InputError
-
-ActionMode: TypeAlias = Literal["segments", "wideband", "block", "schedule"]
+from uav_env.scenario.options import ActionMode
 
 
 @dataclass(frozen=True)

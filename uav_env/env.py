@@ -81,8 +81,8 @@ class UAVUplinkEnv(gym.Env[Observation, Array]):
         self.last_step = step = simulation.step(self.setup.actions.checked(action)[None])
         if self.render_mode == "human":
             self.render()
-        over, terminates = not simulation.running[0], simulation.terminates
-        info = {"se": step.se[0], "power_mw": step.power_mw[0], "active": step.active[0]}
+        over, terminates = not simulation.running[0], self.setup.terminates
+        info = {key: value[0] for key, value in step.info.items()}
         reward = float(step.reward[0])
         return self._observe(), reward, over and terminates, over and not terminates, info
 

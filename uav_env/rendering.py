@@ -10,7 +10,6 @@ from matplotlib.figure import Figure
 from matplotlib.ticker import MaxNLocator
 
 from uav_env.arrays import Array, to_db
-from uav_env.engine import tti
 from uav_env.engine.setup import Setup
 from uav_env.engine.simulation import Simulation, Step
 from uav_env.radio.angles import unit_vector
@@ -36,6 +35,7 @@ class Viewer:
         self._map, grid, self._queues = self._figure.subplots(3, height_ratios=(5, 2, 1))
         self._heading = self._figure.suptitle(" \n ", fontsize=11)
         self._set_up_map()
+        self._grid_shape = setup.rows, setup.actions.segments
         self._set_up_grid(grid)
         self._bars = self._queues.bar(np.arange(setup.cells), 0, color="#0072B2")
         self._queues.set(xlabel="Cell", ylabel="UAVs\nin queue", xlim=(-0.5, setup.cells - 0.5))
@@ -44,24 +44,23 @@ class Viewer:
 
     def draw(self, simulation: Simulation, step: Step | None) -> Any:
         """Return the frame as [height, width, RGB], or None if it went to the window."""
-        setup, episode, state = self._setup, simulation.episodes[0], simulation.state[0]
+        setup, episode, rows = self._setup, simulation.episode(0), simulation.rows[0]
         ttis, time_s = setup.actions.ttis, simulation.time_s(0)
-        played = int(simulation.clock[0]) % ttis or ttis * simulation.terminates
-        se = state[tti.INTERVAL_SE] * ttis / max(played, 1)
+        played = int(simulation.networks["clock"][0]) % ttis or ttis * setup.terminates
+        se = rows["interval_se"] * ttis / max(played, 1)
         if not played and step is not None:  # a new interval has no rates yet
-            se = step.se[0]
-        se = se[episode.rows]
+            se = step.info["se"][0]
+        se = se[episode.granted_rows]
         self._place_uavs(simulation, se)
-        power_mw = (
-            np.zeros((setup.rows, setup.actions.segments)) if step is None else step.power_mw[0]
-        )
+        power_mw = np.zeros(self._grid_shape) if step is None else step.info["power_mw"][0]
         self._grid.set_data(to_db(power_mw.T))
         queue = np.bincount(episode.cell, minlength=setup.cells)
         for bar, length in zip(self._bars, queue, strict=True):
             bar.set_height(length)
         self._longest_queue = max(self._longest_queue, queue.max())
         self._queues.set_ylim(0, 1.1 * self._longest_queue)
-        se = se[state[tti.BITS_LEFT, episode.rows] > 0]  # one that has finished is not "worst"
+        unfinished = rows["uav"]["bits_left"][episode.granted_rows] > 0
+        se = se[unfinished]
         rates = f": worst UAV {se.min():.2f}, mean {se.mean():.2f} bit/s/Hz" if se.size else ""
         self._heading.set_text(f"{self._title}\n{1000 * time_s:,.0f} ms{rates}")
 
@@ -128,7 +127,7 @@ class Viewer:
         located = episode.channel.locate(episode.granted, simulation.time_s(0))
         self._uavs.set_array(se)
         if located is None or network is None:
-            self._uavs.set_offsets(np.column_stack([episode.rows, se]))
+            self._uavs.set_offsets(np.column_stack([episode.granted_rows, se]))
             return
         position_km, azimuth_deg = located[0] / 1000, located[1]
         self._uavs.set_offsets(position_km)

@@ -74,7 +74,7 @@ class UAVUplinkVectorEnv(VectorEnv):
             raise gym.error.ResetNeeded("an env has no episode running: call reset() first")
         step = simulation.step(self.setup.actions.checked(actions, (self.num_envs,)))
         over = played & ~simulation.running
-        info = {"se": step.se, "power_mw": step.power_mw, "active": step.active}
+        info = dict(step.info)
         info |= {"_se": played, "_power_mw": played.copy(), "_active": np.ones_like(played)}
         restart = over if mode is AutoresetMode.SAME_STEP else ~played
         if mode is AutoresetMode.SAME_STEP and over.any():
@@ -82,7 +82,7 @@ class UAVUplinkVectorEnv(VectorEnv):
         self._restart(restart)
         observation = simulation.observe()
         info["active"][restart] = observation["active"][restart] > 0
-        terminated = over & simulation.terminates
+        terminated = over & self.setup.terminates
         return observation, step.reward, terminated, over & ~terminated, info
 
     def _restart(self, chosen: Array, drop: int | None = None) -> None:

@@ -16,9 +16,9 @@ from stable_baselines3.common.env_checker import check_env as check_for_sb3
 import uav_env
 from uav_env import InputError, UAVUplinkEnv, observations
 from uav_env.actions import ActionMap
-from uav_env.engine.objectives import OBJECTIVES
 
 NOISE_MW = 9e6 * 10 ** (-17.1)
+OBJECTIVES = ["max_sum_qos", "max_min", "max_sum", "proportional_fair"]
 MODES = [
     dict(zip(("traffic", "action", "step", "observe"), mode, strict=True))
     for mode in itertools.product(
@@ -51,7 +51,7 @@ def play(env, seed=0):
 @pytest.mark.filterwarnings("ignore::UserWarning")  # advice on images and on unflattened arrays
 @pytest.mark.parametrize("mode", MODES, ids=lambda mode: "-".join(mode.values()))
 def test_both_env_checkers_pass(mode):
-    for objective in OBJECTIVES if mode["traffic"] == "bursty" else OBJECTIVES[:-1]:
+    for objective in [*OBJECTIVES, *["delay"] * (mode["traffic"] == "bursty")]:
         env = gym.make("UAVUplink-v0", sites=2, objective=objective, **mode)
         check_env(env.unwrapped, skip_render_check=True)
         check_for_sb3(env)
@@ -88,7 +88,7 @@ def test_the_observation_decodes_to_what_happened():
     close(seen["tti"], 0.25)
 
 
-@pytest.mark.parametrize("objective", OBJECTIVES[:-1])
+@pytest.mark.parametrize("objective", OBJECTIVES)
 def test_an_intervals_rewards_add_up_to_its_objective(objective):
     steps = list(play(UAVUplinkEnv(objective=objective)))
     se = np.mean([step[4]["se"] for step in steps], axis=0)[steps[0][4]["active"]]
@@ -107,14 +107,15 @@ def test_bits_are_conserved_and_delay_is_the_time_spent_in_the_network(per_cell)
     env = UAVUplinkEnv(traffic="bursty", objective="delay", scenario=busy(), uavs_per_cell=per_cell)
     carried = delay = 0
     for _, reward, *_, info in play(env):
-        if env.simulation.clock[0] % 20 == 1:
+        if env.simulation.networks["clock"][0] % 20 == 1:
             sharers = np.maximum(info["active"].reshape(-1, per_cell).sum(axis=1), 1).repeat(
                 per_cell
             )
         carried += (info["se"] / sharers).sum() * 9e6 * 1e-3
         delay -= reward
     outcome = env.outcome()
-    arrival_s, bits_left = env.simulation.episodes[0].ledger[:2]
+    uavs = env.simulation.episodes[0].uavs
+    arrival_s, bits_left = uavs["arrival_s"], uavs["bits_left"]
     assert 10 < outcome.finished.sum() < len(arrival_s)
     assert carried + bits_left.sum() == pytest.approx(2e5 * len(arrival_s))
     stay_s = 0.4 - arrival_s
@@ -131,7 +132,7 @@ def test_a_lone_upload_ends_at_its_exact_time():
     env.reset(seed=1)
     while not env.step(np.ones(1))[3]:
         pass
-    arrival = env.simulation.episodes[0].ledger[0, 0]
+    arrival = env.simulation.episodes[0].uavs["arrival_s"][0]
     stay = np.ceil(arrival / 0.02) * 0.02 - arrival + 1e6 / (2 * 9e6)
     assert env.outcome().se[0] == pytest.approx(1e6 / 9e6 / stay)
 
@@ -187,14 +188,14 @@ def test_actions_cannot_disturb_the_network(path):
     envs[1].reset(seed=5)
     for _ in range(40):
         envs[1].step(-np.ones(envs[1].action_space.shape))
-    ledgers = []
+    draws = []
     for env in envs:
         env.reset()
         episode = env.simulation.episodes[0]
         uavs = np.arange(5)
         episode.channel.associate(uavs, 0.3)
-        ledgers.append((episode.ledger, episode.channel.gains(uavs, 0.3)))
-    assert data_equivalence(*ledgers, exact=True)
+        draws.append((episode.uavs["arrival_s"], episode.channel.gains(uavs, 0.3)))
+    assert data_equivalence(*draws, exact=True)
 
 
 def test_observations_stay_in_bounds_and_share_no_memory():

@@ -1,19 +1,18 @@
-"""The UAVs of one episode: when they come, what they still hold, and how they fared."""
+"""The UAVs of one episode: when they come, which rows they hold, and how they fared."""
 
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 from numba import njit
 
 from uav_env.arrays import Array
-from uav_env.engine.scheduling import Queue, grant_rows
+from uav_env.engine import scheduling
 from uav_env.engine.setup import Setup
+from uav_env.engine.state import UAV, Uavs
 from uav_env.errors import InputError
-from uav_env.radio.channels import Channel, GivenChannel, HoveringChannel
-from uav_env.radio.flight import FlyingChannel
-
-# What is kept for each UAV, as rows of `Episode.ledger`.
-ARRIVAL_S, BITS_LEFT, FINISH_S, LAST_POWER_MW, BITS_SENT, SE_SUM, MEAN_SE = range(7)
+from uav_env.radio.channels import Channel, GivenChannel
+from uav_env.radio.drawing import draw_channel, finish_channels
 
 
 @dataclass(frozen=True)
@@ -26,104 +25,129 @@ class Outcome:
 
 
 class Episode:
-    """Everything random is drawn here, at the start, so no action can disturb it."""
+    """Made by `draw_episodes`. Its methods take its own network's `rows`, [row] of `ROW`."""
 
-    def __init__(self, setup: Setup, rng: np.random.Generator, drop: int | None = None) -> None:
-        self._setup = setup
-        self.estimate_seed = int(rng.integers(2**63))
-        self.duration_s = setup.intervals * setup.scenario.radio.interval_s
-        home, arrival_s = self._draw_arrivals(rng) if setup.bursty else self._draw_occupants(rng)
-        self.channel: Channel
-        if setup.network is None:
-            self.channel, home, arrival_s = self._given_channel(home, arrival_s, rng, drop)
-        elif setup.scenario.flight.path == "hover":
-            self.channel = HoveringChannel(setup.network, home, rng, pinned=not setup.bursty)
-        else:
-            self.channel = FlyingChannel(setup.network, home, arrival_s, self.duration_s, rng)
-        self.ledger = np.zeros((MEAN_SE + 1, len(home)))
-        self.ledger[ARRIVAL_S] = arrival_s
-        self.ledger[BITS_LEFT] = setup.scenario.traffic.upload_bits
-        self.ledger[MEAN_SE] = setup.scenario.scheduling.initial_mean_se
+    def __init__(self, setup: Setup, noise_seed: int, arrival_s: Array, channel: Channel) -> None:
+        self._setup, self.noise_seed, self.channel = setup, noise_seed, channel
+        self.uavs: Uavs = np.zeros(len(arrival_s), UAV)
+        self.uavs["id"], self.uavs["arrival_s"] = np.arange(len(arrival_s)), arrival_s
+        self.uavs["bits_left"] = setup.scenario.traffic.upload_bits
+        self.uavs["mean_se"] = setup.scenario.scheduling.initial_mean_se
         self.backlog: list[int] = []
-        self.present = self.cell = self.rows = self.granted = np.empty(0, int)
+        # The UAVs in the network and their cells; those granted a row, and those rows, ascending.
+        self.present = self.cell = self.granted = self.granted_rows = np.empty(0, int)
         self._achievable_se = np.empty(0)
 
-    def schedule(self, time_s: float, interference: Array) -> None:
-        """Put UAVs in rows for the next interval, given each row's last interference over noise.
+    @property
+    def interval_start_s(self) -> float:
+        return (len(self.backlog) - 1) * self._setup.scenario.radio.interval_s
 
-        Sets `present` and their `cell`, and the `granted` UAVs and their `rows`.
-        """
-        setup, ledger, per_cell = self._setup, self.ledger, self._setup.options.uavs_per_cell
-        self.present = present = _present(ledger, time_s)
-        self.cell, gain = self.channel.associate(present, time_s)
-        scale = setup.scenario.p_max_mw / setup.scenario.radio.noise_mw
-        sinr = scale / interference[self.cell * per_cell] * gain
-        queue = Queue(*_queue_fields(ledger, present, sinr, time_s))
+    def begin_interval(self, rows: Array, time_s: float) -> None:
+        """Put each cell's highest priorities in its rows."""
+        setup, per_cell = self._setup, self._setup.options.uavs_per_cell
+        queue = self._queue(rows, time_s)
         priority = np.asarray(setup.scheduler.priority(queue), np.float64)
-        if priority.shape != present.shape:
-            raise InputError(f"the scheduler gave shape {priority.shape} for {len(present)} UAVs")
-        self.rows, chosen = grant_rows(self.cell, priority, setup.cells, per_cell)
-        self.granted, self._achievable_se = present[chosen], queue.achievable_se[chosen]
-        self.backlog.append(len(present))
+        if priority.shape != self.present.shape:
+            raise InputError(
+                f"the scheduler gave shape {priority.shape} for {len(self.present)} UAVs"
+            )
+        places = np.full(setup.rows, -1)
+        scheduling.grant_rows(self.cell, priority, places.reshape(-1, per_cell))
+        (self.granted_rows,) = (places >= 0).nonzero()
+        chosen = places[self.granted_rows]
+        self.granted, self._achievable_se = self.present[chosen], queue.achievable_se[chosen]
+        self.backlog.append(len(self.present))
+        lengths = np.bincount(self.cell, minlength=setup.cells)
+        _seat(self.uavs, self.granted, rows, self.granted_rows, lengths, _NOBODY)
 
-    def settle(self, achieved_se: Array) -> None:
-        """Update the scheduler's running means with what the granted UAVs got in the interval."""
-        scheduling = self._setup.scenario.scheduling
-        credit = achieved_se if scheduling.credit == "achieved" else self._achievable_se
-        mean = self.ledger[MEAN_SE]
-        faded = mean[self.present] * (1 - 1 / scheduling.memory_intervals)
-        mean[self.present] = np.maximum(faded, 1e-12)
-        mean[self.granted] += credit / scheduling.memory_intervals
+    def end_interval(self, rows: Array) -> None:
+        """Take back the rows, and tell the scheduler what each UAV got."""
+        settings = self._setup.scenario.scheduling
+        achieved_se = self.update_uavs(rows)
+        credit = achieved_se if settings.credit == "achieved" else self._achievable_se
+        memory = settings.memory_intervals
+        scheduling.update_means(self.uavs, self.present, self.granted, credit, memory)
+
+    def update_uavs(self, rows: Array) -> Array:
+        """Bring `uavs` up to date from the rows. Return the granted ones' SE in this interval."""
+        achieved_se = np.empty(len(self.granted))
+        _unseat(self.uavs, rows, self.granted_rows, achieved_se)
+        return achieved_se
 
     def outcome(self, time_s: float) -> Outcome:
-        """Return the results up to this time."""
-        scenario, ledger = self._setup.scenario, self.ledger
-        if not self._setup.bursty:
-            se = ledger[SE_SUM] * scenario.radio.tti_s / max(time_s, scenario.radio.tti_s)
-            return Outcome(se, np.ones(len(se), bool), np.array(self.backlog))
-        warm_up_s = scenario.traffic.warm_up_s
-        ledger = ledger[:, (ledger[ARRIVAL_S] >= warm_up_s) & (ledger[ARRIVAL_S] < time_s)]
-        finished = ledger[BITS_LEFT] == 0
-        stay_s = np.where(finished, ledger[FINISH_S], time_s) - ledger[ARRIVAL_S]
-        backlog = np.array(self.backlog[round(warm_up_s / scenario.radio.interval_s) :])
-        se = ledger[BITS_SENT] / (scenario.radio.bandwidth_hz * stay_s)
-        return Outcome(se, finished, backlog)
+        """Return the results up to this time, as of the last `update_uavs`."""
+        traffic = self._setup.traffic
+        warm_up = round(traffic.warm_up_s / self._setup.scenario.radio.interval_s)
+        return Outcome(*traffic.score(self.uavs, time_s), np.array(self.backlog[warm_up:]))
 
-    def _draw_occupants(self, rng: np.random.Generator) -> tuple[Array, Array]:
+    def row_gains(self, intervals_ago: int = 0) -> Array:
+        """Return the linear gains [tx, rx, segment] of those who now hold the rows."""
         setup = self._setup
-        count = round(rng.uniform(*setup.active_fraction) * setup.cells)
-        home = np.flatnonzero(rng.permutation(setup.cells) < count)
-        home = home.repeat(setup.options.uavs_per_cell)
-        return home, np.zeros(len(home))
+        time_s = self.interval_start_s - intervals_ago * setup.scenario.radio.interval_s
+        gain = np.zeros((setup.rows, setup.rows, setup.actions.segments), np.float32)
+        by_cell = self.channel.gains(self.granted, time_s)
+        gain[self.granted_rows] = by_cell[..., setup.cell_of_row].transpose(0, 2, 1)
+        return gain
 
-    def _draw_arrivals(self, rng: np.random.Generator) -> tuple[Array, Array]:
-        cells = self._setup.cells
-        rate = self._setup.scenario.traffic.arrivals_per_cell_s * cells
-        count = rng.poisson(rate * self.duration_s)
-        return rng.integers(cells, size=count), np.sort(rng.uniform(0, self.duration_s, count))
+    def _queue(self, rows: Array, time_s: float) -> scheduling.Queue:
+        """Find the UAVs that are `present`, and the `cell` that serves each."""
+        scenario, per_cell = self._setup.scenario, self._setup.options.uavs_per_cell
+        found = np.empty(len(self.uavs), int)
+        self.present = found[: scheduling.find_present(self.uavs, time_s, found)]
+        self.cell, gain = self.channel.associate(self.present, time_s)
+        interference = rows["interference"][::per_cell][self.cell]
+        sinr = scenario.p_max_mw / scenario.radio.noise_mw / interference * gain
+        fields = np.empty((len(scheduling.Queue._fields), len(sinr)))
+        scheduling.describe_queue(self.uavs, self.present, sinr, time_s, fields)
+        return scheduling.Queue(*fields)
 
-    def _given_channel(
-        self, home: Array, arrival_s: Array, rng: np.random.Generator, first: int | None
-    ) -> tuple[Channel, Array, Array]:
-        """Give each UAV a drop. A row of zeros there means that its cell is empty."""
-        setup, gains = self._setup, self._setup.gains
-        assert gains is not None
-        if setup.bursty:
-            drop = rng.integers(len(gains), size=len(home))
-        else:
-            first = int(rng.integers(len(gains))) if first is None else first
-            drop = (first + np.arange(len(home)) % setup.options.uavs_per_cell) % len(gains)
-        kept = np.array([gains[row].any() for row in zip(drop, home, strict=True)], bool)
-        channel = GivenChannel(gains, home[kept], drop[kept], setup.actions.segments)
-        return channel, home[kept], arrival_s[kept]
+
+def draw_episodes(setup: Setup, rngs: list[np.random.Generator], drop: int | None) -> list[Episode]:
+    """Draw everything that is random in each episode, so that no action can disturb it."""
+    seeds = [int(rng.integers(2**63)) for rng in rngs]
+    arrivals_s, channels = zip(*(_draw_uavs(setup, rng, drop) for rng in rngs), strict=True)
+    finished = finish_channels(setup.network, list(channels)) if setup.network else channels
+    return [Episode(setup, *each) for each in zip(seeds, arrivals_s, finished, strict=True)]
+
+
+def _draw_uavs(setup: Setup, rng: np.random.Generator, drop: int | None) -> tuple[Array, Any]:
+    """Return the UAVs' times of arrival, and their channel."""
+    traffic, gains = setup.traffic, setup.gains
+    home, arrival_s = traffic.draw(rng)
+    if setup.network is not None:
+        pinned = not traffic.bursty
+        return arrival_s, draw_channel(
+            setup.network, home, arrival_s, traffic.duration_s, rng, pinned=pinned
+        )
+    assert gains is not None
+    if traffic.bursty:
+        drops = rng.integers(len(gains), size=len(home))
+    else:
+        first = int(rng.integers(len(gains))) if drop is None else drop
+        drops = (first + np.arange(len(home)) % traffic.uavs_per_cell) % len(gains)
+    # A row of zeros in a user's gains means that its cell is empty.
+    kept = np.array([gains[row].any() for row in zip(drops, home, strict=True)], bool)
+    return arrival_s[kept], GivenChannel(gains, home[kept], drops[kept], setup.actions.segments)
+
+
+_NOBODY = np.zeros(1, UAV)
 
 
 @njit(cache=True)
-def _present(ledger: Array, time_s: float) -> Array:
-    return np.flatnonzero((ledger[ARRIVAL_S] <= time_s) & (ledger[BITS_LEFT] > 0))
+def _seat(
+    uavs: Uavs, granted: Array, rows: Array, granted_rows: Array, lengths: Array, nobody: Uavs
+) -> None:
+    """Clear the rows, and copy in the granted UAVs and the lengths of their cells' queues."""
+    per_cell, seated = len(rows) // len(lengths), rows["uav"]
+    for i, row in enumerate(rows):
+        seated[i], row.queue, row.sharers, row.interval_se = nobody[0], 0, 0, 0.0
+    for place, i in enumerate(granted_rows):
+        seated[i], rows[i].queue = uavs[granted[place]], lengths[i // per_cell]
+        rows[i].sharers = min(rows[i].queue, per_cell)
 
 
-@njit(cache=True)
-def _queue_fields(ledger: Array, uavs: Array, sinr: Array, time_s: float) -> tuple[Array, ...]:
-    waiting_s = time_s - ledger[ARRIVAL_S][uavs]
-    return np.log2(1 + sinr), ledger[MEAN_SE][uavs], ledger[BITS_LEFT][uavs], waiting_s
+@njit(cache=True, error_model="numpy")
+def _unseat(uavs: Uavs, rows: Array, granted_rows: Array, achieved_se: Array) -> None:
+    for place, i in enumerate(granted_rows):
+        uavs[rows[i].uav.id] = rows[i].uav
+        achieved_se[place] = rows[i].interval_se / rows[i].sharers

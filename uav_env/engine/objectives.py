@@ -1,15 +1,20 @@
-"""What an interval is worth, and the rewards that add up to it."""
+"""Objectives: what an interval is worth so far. A TTI's reward is the change in that value.
+
+R is a UAV's SE over the interval. Part of the way through, an objective is worth the share of the
+interval that has gone, times its value on the rates so far.
+"""
 
 import math
-from typing import Literal, TypeAlias, get_args
+from abc import ABC, abstractmethod
+from typing import TYPE_CHECKING, ClassVar, Literal, TypeAlias
 
+import numpy as np
 from numba import njit
 
 from uav_env.arrays import Array
-
-Objective: TypeAlias = Literal["max_sum_qos", "max_min", "max_sum", "proportional_fair", "delay"]
-OBJECTIVES: tuple[Objective, ...] = get_args(Objective)
-MAX_SUM_QOS, MAX_MIN, MAX_SUM, PROPORTIONAL_FAIR, DELAY = range(len(OBJECTIVES))
+from uav_env.engine.state import Networks, Rows, Uavs
+from uav_env.engine.traffic import TrafficModel
+from uav_env.errors import InputError
 
 QOS_PENALTY = 10.0
 """What each bit/s/Hz below the QoS floor costs in "max_sum_qos"."""
@@ -18,28 +23,146 @@ FAIR_OFFSET = 0.01
 """Added to a spectral efficiency before its logarithm, so that silence costs a finite amount."""
 
 
-@njit(cache=True)
-def interval_value(
-    objective: int, se: Array, scheduled: Array, sending: Array, elapsed: float, qos: float
-) -> float:
-    """Return the objective of the interval so far.
+class IntervalObjective(ABC):
+    """Subclass it, and name the class in `OBJECTIVES`."""
 
-    `se` is each row's spectral efficiency so far, averaged over the whole interval, and `elapsed`
-    the share of the interval gone. The value is `elapsed` times the objective of `se / elapsed`.
-    A UAV that has finished its upload is owed neither the minimum nor the floor.
-    """
-    total, worst = 0.0, math.inf
-    for row in range(len(se)):
-        if not scheduled[row]:
-            continue
-        if objective == PROPORTIONAL_FAIR:
-            total += elapsed * math.log(se[row] / elapsed + FAIR_OFFSET)
-        else:
-            total += se[row]
-        if sending[row]:
-            worst = min(worst, se[row])
-            if objective == MAX_SUM_QOS:
-                total -= QOS_PENALTY * max(elapsed * qos - se[row], 0.0)
-    if objective == MAX_MIN:
-        return worst if worst < math.inf else 0.0
-    return total
+    pays_to_stall: ClassVar[bool] = False
+    """Whether, in bursty traffic, a policy earns more by keeping UAVs in the network."""
+
+    def __init__(self, traffic: TrafficModel, networks: int) -> None:
+        self.scenario = traffic.scenario
+
+    @classmethod  # noqa: B027 (a hook)
+    def check(cls, traffic: TrafficModel) -> None:
+        """Raise `InputError` if the objective means nothing in this traffic or scenario."""
+
+    def begin_interval(self, network: int, uavs: Uavs, time_s: float) -> None:  # noqa: B027
+        """Note whatever `value` needs of the episode's UAVs, those without a row included."""
+
+    @abstractmethod
+    def value(self, rows: Rows, networks: Networks) -> Array:
+        """Return what each network's interval is worth so far."""
+
+
+class MaxSumQos(IntervalObjective):
+    """Σ R − 10 Σ max(qos − R, 0). A UAV that has finished its upload is not owed the floor."""
+
+    def value(self, rows: Rows, networks: Networks) -> Array:
+        return _sum_less_shortfall(rows, networks, self.scenario.traffic.qos)
+
+
+class MaxSum(IntervalObjective):
+    """Σ R."""
+
+    def value(self, rows: Rows, networks: Networks) -> Array:
+        return _sum_less_shortfall(rows, networks, 0.0)
+
+
+@njit(cache=True)
+def _sum_less_shortfall(rows: Rows, networks: Networks, qos: float) -> Array:
+    value = np.zeros(len(rows))
+    for n in range(len(rows)):
+        for row in rows[n]:
+            if row.sharers:
+                value[n] += row.interval_se
+            if row.uav.bits_left > 0:
+                value[n] -= QOS_PENALTY * max(networks[n].elapsed * qos - row.interval_se, 0.0)
+    return value
+
+
+class MaxMin(IntervalObjective):
+    """min R, over the UAVs that have not finished their uploads."""
+
+    pays_to_stall = True
+
+    def value(self, rows: Rows, networks: Networks) -> Array:
+        return _minimum(rows)
+
+
+@njit(cache=True)
+def _minimum(rows: Rows) -> Array:
+    value = np.zeros(len(rows))
+    for n in range(len(rows)):
+        worst = math.inf
+        for row in rows[n]:
+            if row.uav.bits_left > 0:
+                worst = min(worst, row.interval_se)
+        value[n] = worst if worst < math.inf else 0.0
+    return value
+
+
+class ProportionalFairness(IntervalObjective):
+    """Σ ln(R + 0.01)."""
+
+    pays_to_stall = True
+
+    def value(self, rows: Rows, networks: Networks) -> Array:
+        return _sum_of_logs(rows, networks)
+
+
+@njit(cache=True)
+def _sum_of_logs(rows: Rows, networks: Networks) -> Array:
+    value = np.zeros(len(rows))
+    for n in range(len(rows)):
+        elapsed = networks[n].elapsed
+        for row in rows[n]:
+            if row.sharers:
+                value[n] += elapsed * math.log(row.interval_se / elapsed + FAIR_OFFSET)
+    return value
+
+
+class Delay(IntervalObjective):
+    """Minus the seconds that UAVs spend in the network, whether they send or wait."""
+
+    def __init__(self, traffic: TrafficModel, networks: int) -> None:
+        super().__init__(traffic, networks)
+        # The UAV-seconds up to the end of each TTI of the interval, if no upload finished.
+        self._held_s = np.zeros((networks, self.scenario.radio.ttis_per_interval))
+
+    @classmethod
+    def check(cls, traffic: TrafficModel) -> None:
+        if not traffic.bursty:
+            raise InputError("objective='delay' needs traffic='bursty'")
+
+    def begin_interval(self, network: int, uavs: Uavs, time_s: float) -> None:
+        _time_held(uavs, time_s, self.scenario.radio.tti_s, self._held_s[network])
+
+    def value(self, rows: Rows, networks: Networks) -> Array:
+        return _time_saved_less_held(rows, networks, self.scenario.radio.tti_s, self._held_s)
+
+
+@njit(cache=True)
+def _time_held(uavs: Uavs, start_s: float, tti_s: float, held_s: Array) -> None:
+    held_s[:] = 0
+    for uav in uavs:
+        late_s = max(uav.arrival_s - start_s, 0.0)
+        if uav.bits_left > 0 and late_s < len(held_s) * tti_s:
+            for tti in range(len(held_s)):
+                held_s[tti] += max((tti + 1) * tti_s - late_s, 0.0)
+
+
+@njit(cache=True)
+def _time_saved_less_held(rows: Rows, networks: Networks, tti_s: float, held_s: Array) -> Array:
+    value = np.zeros(len(rows))
+    for n in range(len(rows)):
+        clock = networks[n].clock
+        value[n] = -held_s[n, (clock - 1) % held_s.shape[1]]
+        for row in rows[n]:
+            if row.sharers and row.uav.bits_left == 0:
+                value[n] += clock * tti_s - row.uav.finish_s
+    return value
+
+
+OBJECTIVES: dict[str, type[IntervalObjective]] = {
+    "max_sum_qos": MaxSumQos,
+    "max_min": MaxMin,
+    "max_sum": MaxSum,
+    "proportional_fair": ProportionalFairness,
+    "delay": Delay,
+}
+
+if TYPE_CHECKING:
+    ObjectiveName: TypeAlias = str
+else:
+    ObjectiveName = Literal[tuple(OBJECTIVES)]  # for settings and flags
+Objective: TypeAlias = ObjectiveName

@@ -1,20 +1,21 @@
-"""The keywords of `gym.make("UAVUplink-v0", ...)`, and the fixed setup that they resolve to."""
+"""The fixed setup that the keywords of `gym.make` resolve to."""
 
 import inspect
 import math
 from collections.abc import Callable
 from dataclasses import dataclass
+from functools import cached_property
 from pathlib import Path
-from typing import Any, Literal, Self
+from typing import Any, Self, TypeVar
 
 import numpy as np
 from gymnasium import spaces
-from pydantic import Field, model_validator
 
-from uav_env.actions import ActionMap, ActionMode
+from uav_env.actions import ActionMap
 from uav_env.arrays import Array
-from uav_env.engine.objectives import Objective
+from uav_env.engine.objectives import OBJECTIVES
 from uav_env.engine.scheduling import ProportionalFair, Scheduler
+from uav_env.engine.traffic import TRAFFIC_MODELS, TrafficModel
 from uav_env.errors import InputError, check_choice
 from uav_env.files import as_drops, load_gains, load_sites
 from uav_env.observations import GAIN_CEILING, observation_space
@@ -23,44 +24,14 @@ from uav_env.radio.assembly import build_network
 from uav_env.radio.network import Network
 from uav_env.radio.propagation import PathLoss
 from uav_env.scenario.loading import load_scenario
-from uav_env.scenario.parameters import MAX_ROWS, Scenario, ShareRange
+from uav_env.scenario.options import Options
+from uav_env.scenario.parameters import MAX_ROWS, Scenario
 from uav_env.tasks import with_task
-from uav_env.validated import Settings
+
+Unit = TypeVar("Unit")
 
 MAX_LINKS = 60_000_000
 """The most UAV-to-cell links in one episode, or in the episodes of a vector env together."""
-
-
-class Options(Settings):
-    """See `UAVUplinkEnv`."""
-
-    traffic: Literal["full_buffer", "bursty"] = "full_buffer"
-    action: ActionMode = "segments"
-    step: Literal["tti", "interval"] = "tti"
-    observe: Literal["wideband", "segments"] = "wideband"
-    objective: Objective = "max_sum_qos"
-    sites: Any = None
-    active_fraction: ShareRange | None = None
-    uavs_per_cell: int = Field(default=1, ge=1)
-    gains: Any = None
-    scenario: Any = "paper"
-    path_loss: Any = None
-    mast_antenna: Any = None
-    uav_antenna: Any = None
-    scheduler: Any = None
-    task: str | None = None
-    shifted: bool = False
-
-    @model_validator(mode="after")
-    def _options_agree(self) -> Self:
-        if self.action == "schedule" and self.step != "interval":
-            raise ValueError("action='schedule' plans a whole interval: it needs step='interval'")
-        if self.objective == "delay" and self.traffic != "bursty":
-            raise ValueError("objective='delay' needs traffic='bursty'")
-        for name in ("sites", "path_loss", "mast_antenna", "uav_antenna"):
-            if self.gains is not None and getattr(self, name) is not None:
-                raise ValueError(f"gains replace the channel model: leave out {name}")
-        return self
 
 
 @dataclass(frozen=True)
@@ -91,8 +62,14 @@ class Setup:
         )
         scheduler = _plug_in("scheduler", options.scheduler, Scheduler) or ProportionalFair()
         setup = cls(options, scenario, network, gains, scheduler, actions)
+        _named("objective", options.objective, OBJECTIVES).check(setup.traffic)
         setup.check_size(copies=1)
         return setup
+
+    @cached_property
+    def traffic(self) -> TrafficModel:
+        model = _named("traffic", self.options.traffic, TRAFFIC_MODELS)
+        return model(self.scenario, self.cells, self.options.uavs_per_cell, self.active_fraction)
 
     @property
     def rows(self) -> int:
@@ -104,7 +81,7 @@ class Setup:
 
     @property
     def bursty(self) -> bool:
-        return self.options.traffic == "bursty"
+        return self.traffic.bursty
 
     @property
     def cell_of_row(self) -> Array:
@@ -118,15 +95,18 @@ class Setup:
 
     @property
     def active_fraction(self) -> tuple[float, float]:
-        return self.options.active_fraction or ((0.5, 1.0) if self.gains is None else (1.0, 1.0))
+        usual = (0.5, 1.0) if self.gains is None else (1.0, 1.0)
+        return self.options.active_fraction or self.scenario.traffic.active_fraction or usual
 
     @property
     def intervals(self) -> int:
         """The length of an episode."""
-        traffic = self.scenario.traffic
-        if self.bursty:
-            return math.ceil(traffic.duration_s / self.scenario.radio.interval_s - 1e-9)
-        return traffic.full_buffer_intervals
+        return self.traffic.intervals
+
+    @cached_property
+    def terminates(self) -> bool:
+        """An episode of one interval shows its own end, in "tti". Longer ones are cut off."""
+        return self.intervals == 1 and not self.bursty
 
     def observation_space(self) -> spaces.Dict:
         per_segment = self.options.observe == "segments"
@@ -134,7 +114,7 @@ class Setup:
 
     def check_size(self, copies: int) -> None:
         """Refuse a network, or this many copies of it, that is past a limit."""
-        per_cell, traffic = self.options.uavs_per_cell, self.scenario.traffic
+        per_cell = self.options.uavs_per_cell
         if self.rows > MAX_ROWS:
             raise InputError(
                 f"{self.cells} cells with uavs_per_cell={per_cell} make {self.rows} rows; "
@@ -142,12 +122,18 @@ class Setup:
             )
         if per_cell > (slots := min(self.actions.segments, self.actions.ttis)):
             raise InputError(f"uavs_per_cell={per_cell} is more than the {slots} slots they share")
-        arrivals = self.bursty * traffic.arrivals_per_cell_s * traffic.duration_s * self.cells
-        if (links := copies * max(arrivals, self.rows) * self.rows) > MAX_LINKS:
+        if (links := copies * max(self.traffic.expected_uavs, self.rows) * self.rows) > MAX_LINKS:
             raise InputError(
                 f"{copies} episode(s) on {self.cells} cells would hold {links:,.0f} UAV-to-cell "
                 f"links; the limit is {MAX_LINKS:,}. Use fewer cells, arrivals or envs"
             )
+
+
+def _named(option: str, name: str, units: dict[str, Unit]) -> Unit:
+    if name not in units:
+        *others, last = map(repr, units)
+        raise InputError(f"{option}={name!r}: must be {', '.join(others)} or {last}")
+    return units[name]
 
 
 def _network(options: Options, scenario: Scenario) -> Network:

@@ -15,21 +15,20 @@ ATTENUATION, MIN_SINR, MAX_SE = 0.4, 0.1, 2.0
 
 
 @njit(cache=True, fastmath=True)
-def interference_and_noise(cross: Array, power: Array, sending: Array, total: Array) -> None:
-    """Set total[s, i] = 1 + Σ_j power[j, s] cross[j, s, i], over the rows j that are sending."""
+def add_interference(cross: Array, power: Array, senders: Array, total: Array) -> None:
+    """Add Σ_j power[j, s] cross[j, s, i] to total[s, i], over the rows j in `senders`."""
     rows, segments = power.shape
-    total[:] = 1.0
-    senders = np.flatnonzero(sending)
     whole = len(senders) - len(senders) % 4
     # Four senders a pass: these loops are short, and entering one costs as much as running it.
-    for first in range(0, whole, 4):
-        a, b, c, d = senders[first : first + 4]
+    for k in range(0, whole, 4):
+        a, b, c, d = senders[k], senders[k + 1], senders[k + 2], senders[k + 3]
         for s in range(segments):
             pa, pb, pc, pd = power[a, s], power[b, s], power[c, s], power[d, s]
             for rx in range(rows):
                 pair = pa * cross[a, s, rx] + pb * cross[b, s, rx]
                 total[s, rx] += pair + pc * cross[c, s, rx] + pd * cross[d, s, rx]
-    for tx in senders[whole:]:
+    for k in range(whole, len(senders)):
+        tx = senders[k]
         for s in range(segments):
             sent = power[tx, s]
             for rx in range(rows):
@@ -37,26 +36,41 @@ def interference_and_noise(cross: Array, power: Array, sending: Array, total: Ar
 
 
 @njit(cache=True, fastmath=True, error_model="numpy")
-def spectral_efficiency(
-    serving: Array, power: Array, total: Array, attenuated: bool, se: Array
-) -> None:
-    """Set se[i] = mean_s log2(1 + serving[s, i] power[i, s] / total[s, i]), in bit/s/Hz."""
+def signal_over(serving: Array, power: Array, total: Array, sinr: Array) -> None:
+    """Set sinr[s, i] = serving[s, i] power[i, s] / total[s, i]."""
     rows, segments = power.shape
-    se[:] = 0.0
-    if attenuated:
-        for segment in range(segments):
-            for row in range(rows):
-                sinr = serving[segment, row] * power[row, segment] / total[segment, row]
-                if sinr >= MIN_SINR:
-                    se[row] += min(ATTENUATION * math.log2(1 + sinr), MAX_SE) / segments
-        return
-    # One logarithm serves ten segments; a longer product could overflow.
-    product = np.empty(rows)
-    for first in range(0, segments, 10):
-        product[:] = 1.0
-        for segment in range(first, min(first + 10, segments)):
-            for row in range(rows):
-                signal = serving[segment, row] * power[row, segment]
-                product[row] *= 1 + signal / total[segment, row]
+    for s in range(segments):
         for row in range(rows):
-            se[row] += math.log2(product[row]) / segments
+            sinr[s, row] = serving[s, row] * power[row, s] / total[s, row]
+
+
+@njit(cache=True, fastmath=True, error_model="numpy", nogil=True)
+def shannon_se(sinr: Array) -> Array:
+    """Return se[n, i] = mean_s log2(1 + sinr[n, s, i]), in bit/s/Hz."""
+    networks, segments, rows = sinr.shape
+    se, product = np.zeros((networks, rows)), np.empty(rows)
+    for n in range(networks):
+        # One logarithm serves ten segments; a longer product could overflow.
+        for first in range(0, segments, 10):
+            product[:] = 1.0
+            for s in range(first, min(first + 10, segments)):
+                for row in range(rows):
+                    product[row] *= 1 + sinr[n, s, row]
+            for row in range(rows):
+                if product[row] > 1:
+                    se[n, row] += math.log2(product[row]) / segments
+    return se
+
+
+@njit(cache=True, fastmath=True, error_model="numpy", nogil=True)
+def attenuated_se(sinr: Array) -> Array:
+    """Return se[n, i] = mean_s min(0.4 log2(1 + sinr[n, s, i]), 2), with nothing below −10 dB."""
+    networks, segments, rows = sinr.shape
+    se = np.zeros((networks, rows))
+    for n in range(networks):
+        for s in range(segments):
+            for row in range(rows):
+                if sinr[n, s, row] >= MIN_SINR:
+                    bound = ATTENUATION * math.log2(1 + sinr[n, s, row])
+                    se[n, row] += min(bound, MAX_SE) / segments
+    return se

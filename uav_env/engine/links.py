@@ -1,0 +1,45 @@
+"""The gains of the current interval, laid out for the kernels."""
+
+import numpy as np
+from numba import njit
+
+from uav_env.arrays import Array
+
+
+class Links:
+    """Gains between rows in a batch of networks, in float32, over the noise of one segment."""
+
+    def __init__(self, networks: int, rows: int, segments: int, noise_mw: float) -> None:
+        self.cross = np.zeros((networks, rows, segments, rows), np.float32)  # [., tx, segment, rx]
+        self.serving = np.zeros((networks, segments, rows), np.float32)  # left out of `cross`
+        self.per_noise = segments / noise_mw
+
+    def load(self, network: int, gain: Array, rows: Array) -> Array:
+        """Take the gains [user, segment, cell] of the users in these rows.
+
+        Returns the mean over segments, [tx, rx]. Other rows go stale: they never transmit.
+        """
+        return _load(gain, rows, self.per_noise, self.cross[network], self.serving[network])
+
+
+@njit(cache=True, fastmath=True, nogil=True)
+def _load(gain: Array, rows: Array, scale: float, cross: Array, serving: Array) -> Array:
+    _, segments, cells = gain.shape
+    size, factor, share = len(cross), np.float32(scale), np.float32(1 / segments)
+    per_cell = size // cells
+    wideband = np.zeros((size, size), np.float32)
+    for user, tx in enumerate(rows):
+        for s in range(segments):
+            if per_cell == 1:
+                for rx in range(size):
+                    cross[tx, s, rx] = factor * gain[user, s, rx]
+            else:
+                for cell in range(cells):
+                    for rx in range(cell * per_cell, (cell + 1) * per_cell):
+                        cross[tx, s, rx] = factor * gain[user, s, cell]
+            for rx in range(size):
+                wideband[tx, rx] += share * cross[tx, s, rx]
+        for s in range(segments):
+            serving[s, tx] = cross[tx, s, tx]
+            cross[tx, s, tx] = 0
+    return wideband

@@ -1,0 +1,32 @@
+"""Rate models: from a TTI's SINRs to what each row carries."""
+
+from abc import ABC, abstractmethod
+
+from uav_env.arrays import Array
+from uav_env.engine.state import Networks, Rows
+from uav_env.radio import link
+from uav_env.scenario.parameters import Scenario
+
+
+class RateModel(ABC):
+    """Subclass it, and name the class in `RATE_MODELS`."""
+
+    def __init__(self, scenario: Scenario) -> None:
+        self.scenario = scenario
+
+    @abstractmethod
+    def se(self, sinr: Array, power_mw: Array, rows: Rows, networks: Networks) -> Array:
+        """Return bit/s/Hz [network, row], fresh, from linear SINRs [network, segment, row]."""
+
+
+class Shannon(RateModel):
+    def se(self, sinr: Array, power_mw: Array, rows: Rows, networks: Networks) -> Array:
+        return link.shannon_se(sinr)
+
+
+class Attenuated(RateModel):
+    def se(self, sinr: Array, power_mw: Array, rows: Rows, networks: Networks) -> Array:
+        return link.attenuated_se(sinr)
+
+
+RATE_MODELS: dict[str, type[RateModel]] = {"shannon": Shannon, "attenuated": Attenuated}
