@@ -48,6 +48,6 @@ PRESETS: dict[str, dict[str, Any]] = {
     "rural": _aerial("rma_av", 1732, 35, 0.7, 6),
     "urban_macro": _aerial("uma_av", 500, 25, 2.0, 10),
     "urban_micro": _aerial("umi_av", 200, 10, 2.0, 14),
-    "3gpp_uma": _standard("uma_av", 500, 25, 2.0, 12, -85, 0.8) | _SHARED_WITH_THE_GROUND,
-    "3gpp_rma": _standard("rma_av", 1732, 35, 0.7, 6, -85, 0.8),
+    "3gpp_uma": _standard("uma_av", 500, 25, 2.0, 12, -96, 0.9) | _SHARED_WITH_THE_GROUND,
+    "3gpp_rma": _standard("rma_av", 1732, 35, 0.7, 6, -68, 0.8),
 }
