@@ -1,0 +1,100 @@
+"""Experts that take the reported gains at their word: `fd_fair`, `protect` and `fd_delay`."""
+
+from typing import Any, ClassVar
+
+import numpy as np
+from pydantic import Field
+
+from baselines.experts.aims import AIMS
+from baselines.experts.climb import Point, load_kernels
+from baselines.experts.goals import Goal
+from baselines.experts.scene import Scene, steered_rows
+from baselines.policies.base import Plan, Policy, tti_index
+from uav_env import observations
+from uav_env.arrays import Observation
+from uav_env.engine.setup import Setup
+from uav_env.validated import Settings
+
+
+class EffortOptions(Settings):
+    effort: float = Field(default=1.0, gt=0, le=1000)  # scales the steps of each climb
+
+
+class FairOptions(EffortOptions):
+    alpha: float | None = Field(default=None, gt=0, le=10)  # by default 1; bursty, 0.6
+    queue_weight: float | None = Field(default=None, ge=0, le=4)  # the exponent of the queue length
+
+
+class Allocator(Policy):
+    """Shares out the segments when an interval begins, and again whenever an upload ends."""
+
+    Options: ClassVar[type[Settings]] = EffortOptions
+    objective: ClassVar[str]
+
+    def __init__(self, setup: Setup, options: Any) -> None:
+        super().__init__(setup, options)
+        self.require("frequency", single_carrier=False)
+        self._aim = AIMS[self.objective]
+        self._latest: dict[int, tuple[Scene, Point, Plan]] = {}
+        load_kernels()
+
+    @classmethod
+    def env_options(cls) -> dict[str, str]:
+        return {"action": "segments", "step": "interval", "observe": "segments"}
+
+    def goal(self, scene: Scene) -> Goal:
+        return self._aim.goal(scene)
+
+    def plan(self, observation: Observation, index: int) -> Plan:
+        earlier, point, plan = self._latest.get(index, (None, None, None))
+        if (
+            tti_index(observation, self.setup.actions.ttis) == 0
+            or earlier is None
+            or not np.array_equal(earlier.observation["gain"], observation["gain"])
+        ):
+            scene = Scene.of(observation, self.setup)
+            start, pace = scene.start(), self._aim.first
+        elif np.array_equal(earlier.uav_rows, steered_rows(observation)):
+            return plan
+        else:
+            scene = Scene.of(observation, self.setup)
+            start, pace = scene.carried_from(earlier, point), self._aim.again
+        point = scene.climb(self.goal(scene), start, pace.scaled(self.options.effort))
+        self._latest[index] = scene, point, scene.plan(point)
+        return self._latest[index][2]
+
+
+class FrequencyFair(Allocator):
+    """Alpha-fairness over segments, optionally weighted by queue length."""
+
+    Options = FairOptions
+    objective = "proportional_fair"
+    BURSTY_ALPHA, BURSTY_QUEUE_WEIGHT = 0.6, 0.5
+
+    def goal(self, scene: Scene) -> Goal:
+        bursty, given = self.setup.bursty, self.options.queue_weight
+        alpha = self.options.alpha or (self.BURSTY_ALPHA if bursty else 1.0)
+        exponent = self.BURSTY_QUEUE_WEIGHT * bursty if given is None else given
+        weight = observations.queue_length(scene.observation)[scene.uav_rows] ** exponent
+        return super().goal(scene)._replace(alpha=float(alpha), weight=weight)
+
+
+class Protect(Allocator):
+    """Proportional fairness among the UAVs over segments, within the ground users' budget."""
+
+    objective = "protect_ground"
+
+
+class FrequencyDelay(Allocator):
+    """Short uploads in bursty traffic: picks who transmits in each cell, and on which segments."""
+
+    objective = "delay"
+
+    def __init__(self, setup: Setup, options: EffortOptions) -> None:
+        super().__init__(setup, options)
+        if not setup.bursty:  # no upload ends, so whoever is made to wait would wait for ever
+            self._aim = AIMS["proportional_fair"]
+
+    @classmethod
+    def env_options(cls) -> dict[str, str]:
+        return {"action": "segments", "step": "tti"}
