@@ -1,0 +1,107 @@
+"""`tracking`: learn the gains from what the cells hear, and plan again in every TTI."""
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from baselines.experts.aims import AIMS
+from baselines.experts.allocators import EffortOptions
+from baselines.experts.climb import Point, load_kernels
+from baselines.experts.filtering import GainFilter
+from baselines.experts.scene import Scene
+from baselines.policies.base import Plan, Policy, tti_index
+from uav_env import observations
+from uav_env.arrays import Observation
+from uav_env.engine.setup import Setup
+from uav_env.errors import InputError
+from uav_env.scenario.parameters import Knowledge
+
+SLOTS = 32  # a plan spans as many of the TTIs left as fit in this many slots
+
+
+@dataclass
+class _Track:
+    """One network's last decision."""
+
+    scene: Scene
+    point: Point
+    belief: GainFilter | None  # None where the reports are exact
+
+
+class Tracking(Policy):
+    """Filters the gains from what the cells hear, and plans each TTI for the env's objective."""
+
+    Options = EffortOptions
+
+    def __init__(self, setup: Setup, options: EffortOptions) -> None:
+        super().__init__(setup, options)
+        action, step = setup.options.action, setup.options.step
+        if step != "tti" or action not in ("segments", "wideband"):
+            raise InputError(
+                f"this policy listens and plans in every TTI, which action={action!r} with "
+                f"step={step!r} cannot: use step='tti', with action='segments' or 'wideband'"
+            )
+        self._aim = AIMS[setup.options.objective]
+        self._segments = setup.actions.segments if action == "segments" else 1
+        self._exact = setup.scenario.knowledge == Knowledge()
+        self._tracks: dict[int, _Track] = {}
+        load_kernels()
+
+    @classmethod
+    def env_options(cls) -> dict[str, str]:
+        return {"action": "segments", "step": "tti"}
+
+    def plan(self, observation: Observation, index: int) -> Plan:
+        track = self._tracks.get(index)
+        if track is None or not _alike(track.scene.observation, observation, *observation):
+            track = self._tracks[index] = self._decide(observation, track)
+        return track.scene.plan(track.point)
+
+    def _decide(self, observation: Observation, last: _Track | None) -> _Track:
+        ttis = self.setup.actions.ttis
+        tti, scene = tti_index(observation, ttis), Scene.of(observation, self.setup)
+        ahead = min(ttis - tti, max(SLOTS // self._segments, 1))
+        if last is not None and not self._follows(last.scene.observation, observation):
+            last = None
+        if last is None or tti == 0:
+            belief = None if self._exact else GainFilter(scene, last and last.belief)
+            start, pace = scene.start(ahead, self._segments), self._aim.first
+        else:
+            if (belief := last.belief) is not None:
+                self._listen(belief, last, scene)
+            power, pressure = scene.carried_from(last.scene, last.point)
+            start, pace = Point(np.roll(power, -1, axis=0)[:ahead], pressure), self._aim.again
+        if belief is not None:
+            scene = replace(scene, snr=belief.snr())
+        point = scene.climb(self._aim.goal(scene), start, pace.scaled(self.options.effort))
+        return _Track(scene, point, belief)
+
+    def _follows(self, earlier: Observation, observation: Observation) -> bool:
+        """Whether an observation is of the next TTI of the same UAVs."""
+        ttis = self.setup.actions.ttis
+        tti = tti_index(observation, ttis)
+        if tti != (tti_index(earlier, ttis) + 1) % ttis:
+            return False
+        if tti:
+            return _alike(earlier, observation, "gain")
+        # Full-buffer UAVs all come at the start of their episode, and stay to its end.
+        return not self.setup.bursty and bool(observation["waiting"].any())
+
+    def _listen(self, belief: GainFilter, last: _Track, scene: Scene) -> None:
+        """Tell the filter what the last TTI showed."""
+        before, now, rows = last.scene.observation, scene.observation, last.scene.rows
+        sent, power = observations.last_power_share(now)[rows], last.point.power[0]
+        same_links = np.array_equal(rows, scene.rows)
+        if not np.allclose(sent, power.mean(axis=0), rtol=1e-3, atol=1e-12):
+            power = sent[None]  # another policy acted, and only its totals are known
+        elif same_links and self.setup.scenario.radio.rate_model == "shannon":
+            sharers = observations.queue_length(now).clip(1, self.setup.options.uavs_per_cell)
+            gained = observations.se_so_far(now) - observations.se_so_far(before)
+            belief.hear_rates(power, (gained * self.setup.actions.ttis / sharers)[rows])
+        belief.hear_interference(power, observations.interference_over_noise(now)[rows])
+        if not same_links:
+            belief.keep(scene.rows)
+
+
+def _alike(first: Observation, second: Observation, *keys: str) -> bool:
+    return all(np.array_equal(first[key], second[key]) for key in keys)
