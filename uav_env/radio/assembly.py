@@ -1,7 +1,9 @@
 """From a scenario's parameters to the models that it names."""
 
+import math
 from dataclasses import replace
 
+from uav_env.errors import InputError
 from uav_env.files import SiteTable
 from uav_env.radio.antennas import (
     ColumnAntenna,
@@ -14,7 +16,7 @@ from uav_env.radio.fading import DelayLine, segment_centres_hz
 from uav_env.radio.layout import Cells, hexagonal_cells, surveyed_cells
 from uav_env.radio.network import Network
 from uav_env.radio.propagation import Aerial, LogDistance, PathLoss
-from uav_env.scenario.parameters import Mast, Propagation, Scenario
+from uav_env.scenario.parameters import MAX_POWER_OVER_NOISE_DB, Mast, Propagation, Scenario
 
 
 def build_network(
@@ -25,6 +27,7 @@ def build_network(
     uav_antenna: UavAntenna | None,
 ) -> Network:
     """Return the scenario's network. Whatever else is given replaces the scenario's own."""
+    _check_noise(scenario)
     if isinstance(sites, SiteTable):
         if scenario.layout.wrap_around:
             scenario = scenario.updated({"layout": {"wrap_around": False}})
@@ -43,6 +46,15 @@ def build_network(
         uav_antenna or SwitchedBeams(scenario.uav),
         DelayLine(scenario.fading, segment_centres_hz(scenario.radio)),
     )
+
+
+def _check_noise(scenario: Scenario) -> None:
+    noise_dbm, p_max_dbm = 10 * math.log10(scenario.radio.noise_mw), scenario.uav.p_max_dbm
+    if max(p_max_dbm, 0) - noise_dbm > MAX_POWER_OVER_NOISE_DB:
+        raise InputError(
+            f"uav.p_max_dbm={p_max_dbm:g} is too large for the radio's noise of {noise_dbm:.0f} "
+            f"dBm: the limit is {MAX_POWER_OVER_NOISE_DB:g} dB between the noise and it, or 0 dBm"
+        )
 
 
 def _path_loss(law: Propagation, cells: Cells) -> PathLoss:

@@ -10,6 +10,7 @@ from functools import partial
 import numpy as np
 
 from uav_env.arrays import Array
+from uav_env.errors import InputError
 from uav_env.radio.angles import unit_vector
 from uav_env.radio.association import drop_uavs
 from uav_env.radio.network import Network, Placement
@@ -17,6 +18,8 @@ from uav_env.radio.network import Network, Placement
 LIGHT_M_PER_NS = 0.299792458
 SHADOWING_WAVES = 32
 DOPPLER_WAVES = 12
+MAX_LEGS = 10_000_000
+"""Of all the UAVs of an episode together."""
 
 
 class ShadowingField:
@@ -76,7 +79,13 @@ class FlyingChannel:
 
         range_m = self._flight.speed_m_s * duration_s
         self._leg_m = self._flight.leg_m if self._flight.path == "waypoints" else 2 * range_m
-        self._course_deg = rng.uniform(0, 360, (len(home), int(range_m / self._leg_m) + 1))
+        shape = (len(home), int(range_m / self._leg_m) + 1)
+        if math.prod(shape) > MAX_LEGS:
+            raise InputError(
+                f"{len(home):,} UAVs would fly {math.prod(shape):,} legs of flight.leg_m="
+                f"{self._leg_m:g} in {duration_s:g} s; the limit is {MAX_LEGS:,}"
+            )
+        self._course_deg = rng.uniform(0, 360, shape)
         if not network.scenario.scheduling.by_place:
             self._start, serving = drop_uavs(
                 network, partial(self._draw_start, rng=rng), home, rng, pinned=pinned, symmetry=None

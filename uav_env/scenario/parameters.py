@@ -12,6 +12,12 @@ from uav_env.validated import Settings
 MAX_ROWS = 1536
 """The largest network: cells times UAVs per cell."""
 
+MAX_TTIS = 100_000_000
+"""The longest bursty episode."""
+
+MAX_POWER_OVER_NOISE_DB = 250.0
+"""Gains over noise are held in single precision, with room left for antennas and shadowing."""
+
 STANDARD_HEIGHTS_M = (1.5, 300.0)
 TERRAINS = {"log_distance": "rma", "rma_av": "rma", "uma_av": "uma", "umi_av": "umi"}
 """The model of TR 38.901 that holds near the ground, for each of `propagation.model`."""
@@ -27,13 +33,14 @@ def _ascending(pair: tuple[float, float]) -> tuple[float, float]:
     return pair
 
 
-Positive = Annotated[float, Field(gt=0)]
+Height = Annotated[float, Field(ge=0.01, le=1e5)]
+Delay = Annotated[float, Field(ge=1e-6, le=1e7)]  # nanoseconds
 Share = Annotated[float, Field(ge=0, le=1)]
 Decibels = Annotated[float, Field(ge=-300, le=300)]
 Attenuation = Annotated[float, Field(ge=0, le=100)]
 Beamwidth = Annotated[float, Field(ge=1, le=360)]
 HeightRange = Annotated[
-    tuple[Positive, Positive], BeforeValidator(_as_pair), AfterValidator(_ascending)
+    tuple[Height, Height], BeforeValidator(_as_pair), AfterValidator(_ascending)
 ]
 ShareRange = Annotated[tuple[Share, Share], BeforeValidator(_as_pair), AfterValidator(_ascending)]
 
@@ -43,7 +50,7 @@ class Layout(Settings):
 
     sites: int = Field(default=16, ge=1, le=MAX_ROWS // 3)
     inter_site_distance_m: float = Field(default=2000.0, ge=10, le=1e5)
-    mast_height_m: Positive = 35.0
+    mast_height_m: Height = 35.0
     wrap_around: bool = False
 
 
@@ -77,8 +84,8 @@ class Propagation(Settings):
     intercept_db: Attenuation = 32.8
     shadowing_db: float = Field(default=4.4, ge=0, le=30)
     sector_correlation: Share = 0.0  # inferred: of shadowing, between the sectors of a site
-    correlation_distance_m: Positive = 50.0  # of shadowing, in flight
-    carrier_ghz: Positive = 1.8  # for TR 36.777 and Doppler
+    correlation_distance_m: float = Field(default=50.0, ge=1e-3, le=1e9)  # of shadowing, in flight
+    carrier_ghz: float = Field(default=1.8, ge=1e-3, le=1e3)  # for 3GPP's models and Doppler
 
 
 class Fading(Settings):
@@ -86,8 +93,8 @@ class Fading(Settings):
 
     k_factor_db: Decibels = 15.0
     taps: int = Field(default=24, ge=1, le=256)
-    tap_spacing_ns: Positive = 1.0  # inferred
-    decay_ns: Positive = 6.0  # inferred
+    tap_spacing_ns: Delay = 1.0  # inferred
+    decay_ns: Delay = 6.0  # inferred
 
 
 class Radio(Settings):
@@ -139,7 +146,7 @@ class OpenLoop(Settings):
 
     p0_dbm: Decibels = -81.0
     alpha: Share = 0.9
-    resource_blocks: int = Field(default=50, ge=1)
+    resource_blocks: int = Field(default=50, ge=1, le=1_000_000)
 
 
 class Traffic(Settings):
@@ -148,10 +155,10 @@ class Traffic(Settings):
     qos: float = Field(default=0.8, ge=0, le=100)  # bit/s/Hz
     active_fraction: ShareRange | None = None  # the default of the env's option of this name
     full_buffer_intervals: int = Field(default=1, ge=1, le=100_000)
-    arrivals_per_cell_s: float = Field(default=2.5, ge=0)
-    upload_bits: float = Field(default=4e6, ge=1)
-    duration_s: float = Field(default=10.0, gt=0, le=3600)
-    warm_up_s: float = Field(default=1.6, ge=0)
+    arrivals_per_cell_s: float = Field(default=2.5, ge=0, le=1e6)
+    upload_bits: float = Field(default=4e6, ge=1, le=1e18)
+    duration_s: float = Field(default=10.0, ge=1e-6, le=3600)
+    warm_up_s: float = Field(default=1.6, ge=0, le=3600)
 
     @model_validator(mode="after")
     def _warm_up_ends(self) -> Self:
@@ -173,8 +180,8 @@ class Scheduling(Settings):
 
     association: Literal["home", "strongest"] = "home"
     association_margin_db: Attenuation | None = None
-    memory_intervals: float = Field(default=12.0, ge=1)
-    initial_mean_se: Positive = 0.01
+    memory_intervals: float = Field(default=12.0, ge=1, le=1e12)
+    initial_mean_se: float = Field(default=0.01, ge=1e-12, le=1e6)
     credit: Literal["achieved", "achievable"] = "achieved"
 
     @model_validator(mode="after")
@@ -193,8 +200,8 @@ class Flight(Settings):
     """How the UAVs move. Between waypoints, each leg runs `leg_m` in a random direction."""
 
     path: Literal["hover", "straight", "waypoints"] = "hover"
-    speed_m_s: float = Field(default=20.0, gt=0, le=200)
-    leg_m: float = Field(default=100.0, ge=10)
+    speed_m_s: float = Field(default=20.0, ge=1e-9, le=200)
+    leg_m: float = Field(default=100.0, ge=10, le=1e9)
     hysteresis_db: Attenuation = 3.0
 
 
@@ -203,7 +210,7 @@ class Knowledge(Settings):
 
     error_db: float = Field(default=0.0, ge=0, le=30)
     delay_intervals: int = Field(default=0, ge=0, le=10_000)
-    reported_cells: int | None = Field(default=None, ge=1)
+    reported_cells: int | None = Field(default=None, ge=1, le=1_000_000)
 
 
 class Scenario(Settings):
@@ -233,6 +240,16 @@ class Scenario(Settings):
             )
         if self.layout.wrap_around and self.layout.sites != 19:
             raise ValueError(f"layout.wrap_around needs 19 sites, not {self.layout.sites}")
+        return self
+
+    @model_validator(mode="after")
+    def _episode_ends(self) -> Self:
+        duration_s, tti_s = self.traffic.duration_s, self.radio.tti_s
+        if duration_s / tti_s > MAX_TTIS:
+            raise ValueError(
+                f"traffic.duration_s={duration_s:g} is {duration_s / tti_s:,.0f} TTIs of "
+                f"radio.tti_s={tti_s:g}; the limit is {MAX_TTIS:,}"
+            )
         return self
 
     @model_validator(mode="after")
