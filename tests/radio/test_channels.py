@@ -25,7 +25,7 @@ def test_gains_follow_a_link_budget_worked_out_here(beamwidth):
     scenario = STILL | {"uav": {"beamwidth_deg": beamwidth}}
     env = UAVUplinkEnv(sites=4, active_fraction=1.0, scenario=scenario)
     env.reset(seed=3)
-    placed, cells = env.simulation.episodes[0].channel.placement, env.setup.network.cells
+    placed, cells = env.simulation.episodes[0].channel.drop.placement, env.setup.network.cells
     gain_db = 10 * np.log10(env.true_gains()[..., 7])
     for uav, cell in np.ndindex(12, 12):
         to_own = cells.position_m[uav] - placed.position_m[uav]

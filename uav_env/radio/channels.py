@@ -1,14 +1,10 @@
-"""The channels of one episode's UAVs, whether modelled or given by the user."""
+"""What the engine asks of an episode's channel, and the channel of a user's own gains."""
 
 from typing import Protocol
 
 import numpy as np
 
 from uav_env.arrays import Array
-from uav_env.radio.association import drop_uavs
-from uav_env.radio.network import Network, Placement
-
-_LINKS_IN_CACHE = 20_000
 
 
 class Channel(Protocol):
@@ -25,56 +21,6 @@ class Channel(Protocol):
 
     def positions_m(self, uavs: Array, time_s: float) -> Array:
         """Return east, north and height, [uav, 3]. They are NaN where there is no map."""
-
-
-class HoveringChannel:
-    """UAVs that hold still: every gain is drawn once. Call `work_out_gains` before use."""
-
-    mean_gain: Array  # [uav, cell]
-    beam_deg: Array  # [uav, 1]
-
-    def __init__(
-        self, network: Network, home: Array, rng: np.random.Generator, *, pinned: bool
-    ) -> None:
-        self.placement, self.serving = drop_uavs(
-            network,
-            lambda cells: network.draw_placement(cells, rng),
-            home,
-            rng,
-            pinned=pinned,
-            symmetry=network.cells.symmetry,
-        )
-        self._delay_line = network.delay_line
-        self._scatter = network.delay_line.draw(len(home), len(network.cells), rng)
-
-    def associate(self, uavs: Array, time_s: float) -> tuple[Array, Array]:
-        serving = self.serving[uavs]
-        return serving, self.mean_gain[uavs, serving]
-
-    def gains(self, uavs: Array, time_s: float) -> Array:
-        return self._delay_line.gains(self.mean_gain[uavs], self._scatter[uavs])
-
-    def locate(self, uavs: Array, time_s: float) -> tuple[Array, Array]:
-        azimuth = self.placement.heading_deg + self.beam_deg
-        return self.placement.position_m[uavs], azimuth[uavs, 0]
-
-    def positions_m(self, uavs: Array, time_s: float) -> Array:
-        return np.hstack([self.placement.position_m[uavs], self.placement.height_m[uavs]])
-
-
-def work_out_gains(network: Network, channels: list[HoveringChannel]) -> None:
-    """Set the channels' mean gains, several at a time: on one drop, NumPy's calls cost most."""
-    links = max(channel.placement.shadowing.size for channel in channels)
-    together = max(_LINKS_IN_CACHE // max(links, 1), 1)
-    for first in range(0, len(channels), together):
-        group = channels[first : first + together]
-        fields = zip(*((*channel.placement, channel.serving) for channel in group), strict=True)
-        *placement, serving = (np.concatenate(parts) for parts in fields)
-        gain, beam_deg = network.mean_gain(network.budget(Placement(*placement)), serving)
-        end = 0
-        for channel in group:
-            start, end = end, end + len(channel.serving)
-            channel.mean_gain, channel.beam_deg = gain[start:end], beam_deg[start:end]
 
 
 class GivenChannel:

@@ -65,7 +65,7 @@ class FlyingChannel:
         duration_s: float,
         rng: np.random.Generator,
         *,
-        pinned: bool = False,
+        pinned: bool,
     ) -> None:
         self._network, self._arrival_s = network, arrival_s
         self._flight, propagation = network.scenario.flight, network.scenario.propagation
