@@ -10,6 +10,7 @@ import os
 import re
 import shutil
 import tempfile
+import time
 from collections.abc import Iterator
 from functools import cache
 from pathlib import Path
@@ -17,6 +18,9 @@ from typing import Any
 
 import numba
 from numba.core.caching import CacheImpl
+
+IMPORTED_AT = time.time()
+"""A source file of ours that is newer than this may differ from the code that is running."""
 
 ROOT = Path(__file__).parents[1]
 PACKAGES = ("uav_env", "baselines", "agents")
