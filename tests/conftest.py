@@ -1,8 +1,11 @@
+import atexit
 import json
 import os
+import shutil
 import signal
 import subprocess
 import sys
+import tempfile
 import time
 from pathlib import Path
 
@@ -12,6 +15,9 @@ from hypothesis import settings
 
 os.environ.setdefault("OMP_NUM_THREADS", "1")
 os.environ["MPLBACKEND"] = "agg"
+if "PYTEST_XDIST_WORKER" not in os.environ:  # the workers share their parent's
+    os.environ["UAV_UPLINK_CACHE"] = tempfile.mkdtemp(prefix="uav-uplink-tests-")
+    atexit.register(shutil.rmtree, os.environ["UAV_UPLINK_CACHE"], ignore_errors=True)
 settings.register_profile("quick", deadline=None, derandomize=True, max_examples=40, database=None)
 settings.load_profile("quick")
 
