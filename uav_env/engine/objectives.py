@@ -5,6 +5,7 @@ interval that has gone, times its value on the rates so far.
 """
 
 import math
+import warnings
 from abc import ABC, abstractmethod
 from typing import TYPE_CHECKING, ClassVar, Literal, TypeAlias
 
@@ -32,9 +33,15 @@ class IntervalObjective(ABC):
     def __init__(self, traffic: TrafficModel, networks: int) -> None:
         self.scenario = traffic.scenario
 
-    @classmethod  # noqa: B027 (a hook)
-    def check(cls, traffic: TrafficModel) -> None:
-        """Raise `InputError` if the objective means nothing in this traffic or scenario."""
+    @classmethod
+    def check(cls, name: str, traffic: TrafficModel) -> None:
+        """Raise `InputError` if the objective means nothing here; warn if it misleads."""
+        if cls.pays_to_stall and traffic.bursty:
+            warnings.warn(
+                f"objective={name!r} in bursty traffic pays a policy to stall: a UAV earns reward "
+                "only until its upload ends. Use objective='delay'",
+                stacklevel=2,
+            )
 
     def begin_interval(self, network: int, uavs: Uavs, time_s: float) -> None:  # noqa: B027
         """Note whatever `value` needs of the episode's UAVs, those without a row included."""
@@ -120,9 +127,9 @@ class Delay(IntervalObjective):
         self._held_s = np.zeros((networks, self.scenario.radio.ttis_per_interval))
 
     @classmethod
-    def check(cls, traffic: TrafficModel) -> None:
+    def check(cls, name: str, traffic: TrafficModel) -> None:
         if not traffic.bursty:
-            raise InputError("objective='delay' needs traffic='bursty'")
+            raise InputError(f"objective={name!r} needs traffic='bursty'")
 
     def begin_interval(self, network: int, uavs: Uavs, time_s: float) -> None:
         _time_held(uavs, time_s, self.scenario.radio.tti_s, self._held_s[network])

@@ -62,7 +62,7 @@ class Setup:
         )
         scheduler = _plug_in("scheduler", options.scheduler, Scheduler) or ProportionalFair()
         setup = cls(options, scenario, network, gains, scheduler, actions)
-        _named("objective", options.objective, OBJECTIVES).check(setup.traffic)
+        _named("objective", options.objective, OBJECTIVES).check(options.objective, setup.traffic)
         setup.check_size(copies=1)
         return setup
 
