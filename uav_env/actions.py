@@ -5,6 +5,7 @@ exactly off, and 0 is about 12 dB below the limit. A row whose segments add up t
 is scaled down to it.
 """
 
+import math
 from dataclasses import dataclass
 from typing import Any
 
@@ -34,12 +35,15 @@ class ActionMap:
         widths = {"segments": self.segments, "block": 3, "schedule": self.ttis}
         return (self.rows, widths[self.mode])
 
-    def space(self) -> spaces.Box:
-        return spaces.Box(-1, 1, self.shape, np.float32)
+    def space(self, flat: bool = False) -> spaces.Box:
+        return spaces.Box(-1, 1, self._shape(flat), np.float32)
 
-    def checked(self, action: Any, batch: tuple[int, ...] = ()) -> Array:
-        """Return the action as an array of floats, or say what is wrong with it."""
-        shape = batch + self.shape
+    def _shape(self, flat: bool) -> tuple[int, ...]:
+        return (math.prod(self.shape),) if flat else self.shape
+
+    def checked(self, action: Any, batch: tuple[int, ...] = (), flat: bool = False) -> Array:
+        """Return the action as floats in its own `shape`, or say what is wrong with it."""
+        shape = batch + self._shape(flat)
         try:
             array = np.asarray(action)
         except ValueError:
@@ -55,7 +59,7 @@ class ActionMap:
         if _has_nan(array.ravel()):
             where = tuple(np.argwhere(np.isnan(array))[0].tolist())
             raise InputError(f"the action is NaN at {where}; it must hold numbers in [-1, 1]")
-        return array
+        return array.reshape(batch + self.shape) if flat else array
 
     def to_power_mw(self, action: Array, tti: int = 0) -> Array:
         """Return [..., UAV, segment]: the power that an action applies in one TTI."""

@@ -7,6 +7,7 @@ from gymnasium import spaces
 from numba import njit
 
 from uav_env.arrays import NEPERS_PER_DB, Array, Observation
+from uav_env.errors import InputError
 from uav_env.scenario.parameters import Knowledge
 
 GAIN_FLOOR, GAIN_CEILING = -1.5, 2.0
@@ -36,6 +37,25 @@ def observation_space(rows: int, segments: int | None) -> spaces.Dict:
     boxes["gain"] = spaces.Box(GAIN_FLOOR, GAIN_CEILING, shape, np.float32)
     boxes["tti"] = spaces.Box(0, 1, (1,), np.float32)  # share of the interval gone
     return spaces.Dict(boxes)
+
+
+def flatten(space: spaces.Dict, observation: Observation) -> Array:
+    """Return Gymnasium's flat form, with the keys in alphabetical order. Batch axes are kept."""
+    batch = observation["tti"].shape[:-1]
+    return np.concatenate([observation[key].reshape(*batch, -1) for key in space], axis=-1)
+
+
+def unflatten(space: spaces.Dict, flat: Array) -> Observation:
+    """Return the observation that `flatten` took, as views of `flat`."""
+    observation, end = {}, 0
+    for key, box in space.items():
+        shape = box.shape or ()
+        start, end = end, end + math.prod(shape)
+        observation[key] = flat[..., start:end]
+    if flat.shape[-1:] != (end,):
+        raise InputError(f"a flat observation holds {end} values; got shape {flat.shape}")
+    batch = flat.shape[:-1]
+    return {key: observation[key].reshape(batch + (box.shape or ())) for key, box in space.items()}
 
 
 @njit(cache=True, fastmath=True, inline="always")

@@ -11,8 +11,9 @@ from typing import Any, Self, TypeVar
 import numpy as np
 from gymnasium import spaces
 
+from uav_env import observations
 from uav_env.actions import ActionMap
-from uav_env.arrays import Array
+from uav_env.arrays import Array, Observation
 from uav_env.engine.objectives import OBJECTIVES
 from uav_env.engine.scheduling import ProportionalFair, Scheduler
 from uav_env.engine.traffic import TRAFFIC_MODELS, TrafficModel
@@ -109,8 +110,26 @@ class Setup:
         return self.intervals == 1 and not self.bursty
 
     def observation_space(self) -> spaces.Dict:
+        """Return the space of an observation by its keys, whether or not the env is `flat`."""
         per_segment = self.options.observe == "segments"
         return observation_space(self.rows, self.actions.segments if per_segment else None)
+
+    def env_spaces(self) -> tuple[spaces.Space, spaces.Box]:
+        """Return one env's observation and action spaces."""
+        seen, flat = self.observation_space(), self.options.flat
+        return spaces.flatten_space(seen) if flat else seen, self.actions.space(flat)
+
+    def flatten(self, observation: Observation) -> Array:
+        """Return observations [...] as `flat=True` gives them."""
+        return observations.flatten(self._keys, observation)
+
+    def unflatten(self, observation: Array) -> Observation:
+        """Return the keys of observations [...] that `flat=True` gave."""
+        return observations.unflatten(self._keys, np.asarray(observation))
+
+    @cached_property
+    def _keys(self) -> spaces.Dict:
+        return self.observation_space()
 
     def check_size(self, copies: int) -> None:
         """Refuse a network, or this many copies of it, that is past a limit."""

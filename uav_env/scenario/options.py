@@ -27,6 +27,8 @@ class Options(Settings):
     mast_antenna: Any = None
     uav_antenna: Any = None
     scheduler: Any = None
+    flat: bool = False
+    trace: bool = False
     task: str | None = None
     shifted: bool = False
 
