@@ -1,5 +1,6 @@
 """The Gymnasium environment."""
 
+import warnings
 from numbers import Integral
 from typing import TYPE_CHECKING, Any
 
@@ -15,7 +16,7 @@ if TYPE_CHECKING:
     from uav_env.rendering import Viewer
 
 
-class UAVUplinkEnv(gym.Env[Observation, Array]):
+class UAVUplinkEnv(gym.Env[Any, Array]):
     """Uplink power control for cellular-connected UAVs.
 
     Each cell serves one UAV (`uavs_per_cell`) for an interval of 20 TTIs, during which the channel
@@ -34,7 +35,8 @@ class UAVUplinkEnv(gym.Env[Observation, Array]):
     ## Observation
     A `Dict` on log scales: `gain` [tx, rx] (or [tx, rx, segment] with `observe="segments"`), `tti`,
     and per row `active`, `path_loss`, `last_power`, `interference`, `rate`, `queue`, `bits_left`
-    and `waiting`. `uav_env.observations` gives the scales and decodes them.
+    and `waiting`. `uav_env.observations` gives the scales and decodes them. With `flat=True` it is
+    one `Box`, and the action has one axis.
 
     ## Reward
     The change in the `objective` of the interval so far, so an interval's rewards add up to its
@@ -45,6 +47,7 @@ class UAVUplinkEnv(gym.Env[Observation, Array]):
 
     ## Info
     `se` [UAV] in bit/s/Hz, `power_mw` [UAV, segment] and `active` [UAV], for the step just played.
+    `trace=True` adds `sinr_db` [UAV, segment], `uav` (an id) and `position_m` [UAV, 3].
 
     docs/environment.md lists every keyword.
     """
@@ -56,35 +59,35 @@ class UAVUplinkEnv(gym.Env[Observation, Array]):
             check_choice("render_mode", render_mode, self.metadata["render_modes"])
         self.render_mode = render_mode
         self.setup = Setup.from_options(**options)
-        self.action_space = self.setup.actions.space()
-        self.observation_space: Any = self.setup.observation_space()
+        self.observation_space: Any
+        self.observation_space, self.action_space = self.setup.env_spaces()
         self.simulation = Simulation(self.setup, networks=1)
         self.last_step: Step | None = None
         self._viewer: Viewer | None = None
 
     def reset(
         self, *, seed: int | None = None, options: dict[str, Any] | None = None
-    ) -> tuple[Observation, dict[str, Any]]:
+    ) -> tuple[Any, dict[str, Any]]:
         """Draw a new network. With a user's `gains`, `options={"drop": k}` picks drop k."""
+        drop = chosen_drop(self.setup, options)
         super().reset(seed=seed)
-        self.simulation.reset({0: self.np_random}, chosen_drop(options))
+        self.simulation.reset({0: self.np_random}, drop)
         self.last_step = None
         if self.render_mode == "human":
             self.render()
-        observation = self._observe()
-        return observation, {"active": observation["active"] > 0}
+        return self._observe(), _first(self.simulation.opening_info())
 
-    def step(self, action: Array) -> tuple[Observation, float, bool, bool, dict[str, Any]]:
-        simulation = self.simulation
+    def step(self, action: Array) -> tuple[Any, float, bool, bool, dict[str, Any]]:
+        simulation, setup = self.simulation, self.setup
         if not simulation.running[0]:
             raise gym.error.ResetNeeded("no episode is running: call reset() before step()")
-        self.last_step = step = simulation.step(self.setup.actions.checked(action)[None])
+        action = setup.actions.checked(action, flat=setup.options.flat)
+        self.last_step = step = simulation.step(action[None])
         if self.render_mode == "human":
             self.render()
-        over, terminates = not simulation.running[0], self.setup.terminates
-        info = {key: value[0] for key, value in step.info.items()}
-        reward = float(step.reward[0])
-        return self._observe(), reward, over and terminates, over and not terminates, info
+        over, reward = not simulation.running[0], float(step.reward[0])
+        terminated = over and setup.terminates
+        return self._observe(), reward, terminated, over and not terminated, _first(step.info)
 
     def outcome(self) -> Outcome:
         """Return how each UAV has fared in this episode."""
@@ -111,13 +114,27 @@ class UAVUplinkEnv(gym.Env[Observation, Array]):
     def __getstate__(self) -> dict[str, Any]:
         return self.__dict__ | {"_viewer": None}
 
-    def _observe(self) -> Observation:
-        return {key: value[0] for key, value in self.simulation.observe().items()}
+    def _observe(self) -> Observation | Array:
+        observation = _first(self.simulation.observe())
+        return self.setup.flatten(observation) if self.setup.options.flat else observation
 
 
-def chosen_drop(reset_options: dict[str, Any] | None) -> int | None:
-    """Return the drop that `reset`'s options name, if any."""
-    drop = (reset_options or {}).get("drop")
-    if drop is not None and not (isinstance(drop, Integral) and int(drop) >= 0):
+def _first(batch: dict[str, Array]) -> dict[str, Any]:
+    return {key: value[0] for key, value in batch.items()}
+
+
+def chosen_drop(setup: Setup, reset_options: dict[str, Any] | None) -> int | None:
+    """Return the drop that `reset`'s options name, if any. Warn of those that have no effect."""
+    others = dict(reset_options or {})
+    drop = others.pop("drop", None)
+    if others:
+        names = ", ".join(map(repr, others))
+        warnings.warn(f"reset ignores {names}: it knows 'drop'. See gym.make", stacklevel=3)
+    if drop is None:
+        return None
+    if not (isinstance(drop, Integral) and int(drop) >= 0):
         raise InputError(f"drop={drop!r} must be a whole number from 0")
-    return None if drop is None else int(drop)
+    if setup.gains is None or setup.bursty:
+        message = "reset ignores 'drop': it picks a drop of your own gains, in full buffer"
+        warnings.warn(message, stacklevel=3)
+    return int(drop)

@@ -7,10 +7,11 @@ from gymnasium import spaces
 from pettingzoo import ParallelEnv
 
 from uav_env.actions import ActionMap
-from uav_env.arrays import Array, Observation
+from uav_env.arrays import Array
+from uav_env.engine.episode import Outcome
 from uav_env.env import UAVUplinkEnv
 from uav_env.errors import InputError, check_choice
-from uav_env.observations import GAIN_CEILING, GAIN_FLOOR, ROW_BOUNDS
+from uav_env.observations import flatten
 
 
 class UAVUplinkParallelEnv(ParallelEnv):
@@ -41,6 +42,7 @@ class UAVUplinkParallelEnv(ParallelEnv):
         check_choice("agents", agents, ("cell", "site"))
         check_choice("reward", reward, ("shared", "individual"))
         self._env, self._shared = UAVUplinkEnv(**options), reward == "shared"
+        self._flat = self._env.setup.options.flat
         self.setup, self.render_mode = self._env.setup, self._env.render_mode
         owner = self.setup.cell_of_row if agents == "cell" else self.setup.site_of_row
         self.rows = {f"{agents}_{n}": np.flatnonzero(owner == n) for n in np.unique(owner)}
@@ -51,9 +53,13 @@ class UAVUplinkParallelEnv(ParallelEnv):
             name: ActionMap(whole.mode, len(rows), whole.segments, whole.ttis, whole.p_max_mw)
             for name, rows in self.rows.items()
         }
-        self.action_spaces = {name: each.space() for name, each in self._maps.items()}
-        self.observation_spaces = {name: self._space(len(rows)) for name, rows in self.rows.items()}
-        self.state_space = spaces.flatten_space(self._env.observation_space)
+        self.action_spaces = {name: each.space(self._flat) for name, each in self._maps.items()}
+        self._keys = {name: self._space(len(rows)) for name, rows in self.rows.items()}
+        self.observation_spaces = {
+            name: spaces.flatten_space(space) if self._flat else space
+            for name, space in self._keys.items()
+        }
+        self.state_space = spaces.flatten_space(self.setup.observation_space())
 
     def observation_space(self, agent: str) -> spaces.Space:
         return self.observation_spaces[agent]
@@ -64,9 +70,9 @@ class UAVUplinkParallelEnv(ParallelEnv):
     def reset(
         self, seed: int | None = None, options: dict[str, Any] | None = None
     ) -> tuple[dict, dict]:
-        self._observation, info = self._env.reset(seed=seed, options=options)
+        observation, info = self._env.reset(seed=seed, options=options)
         self.agents = list(self.possible_agents)
-        return self._observations(), self._split(info)
+        return self._observations(observation), self._split(info)
 
     def step(self, actions: dict[str, Array]) -> tuple[dict, dict, dict, dict, dict]:
         if self.agents and (odd := set(actions) ^ set(self.agents)):
@@ -74,22 +80,29 @@ class UAVUplinkParallelEnv(ParallelEnv):
         joint = np.empty(self.setup.actions.shape)
         for name in self.agents:
             try:
-                joint[self.rows[name]] = self._maps[name].checked(actions[name])
+                joint[self.rows[name]] = self._maps[name].checked(actions[name], flat=self._flat)
             except InputError as error:
                 raise InputError(f"{name}: {error}") from None
-        self._observation, reward, terminated, truncated, info = self._env.step(joint)
+        joint = joint.ravel() if self._flat else joint
+        observation, reward, terminated, truncated, info = self._env.step(joint)
         names, infos = self.agents, self._split(info)
         rewards = dict.fromkeys(names, reward)
         if not self._shared:
             steps = self.setup.actions.ttis if self.setup.options.step == "tti" else 1
-            rewards = {name: float(infos[name]["se"].sum()) / steps for name in names}
+            earned = info["se"] * info["active"] / steps
+            rewards = {name: float(earned[self.rows[name]].sum()) for name in names}
         if terminated or truncated:
             self.agents = []
         ends = dict.fromkeys(names, terminated), dict.fromkeys(names, truncated)
-        return self._observations(), rewards, *ends, infos
+        return self._observations(observation), rewards, *ends, infos
 
     def state(self) -> Array:
-        return np.asarray(spaces.flatten(self._env.observation_space, self._observation))
+        self._env.simulation.episode(0)  # there is no state before a reset
+        return self.setup.flatten(self._env.simulation.observe())[0]
+
+    def outcome(self) -> Outcome:
+        """Return how each UAV has fared in this episode."""
+        return self._env.outcome()
 
     def render(self) -> Any:
         return self._env.render()
@@ -98,20 +111,29 @@ class UAVUplinkParallelEnv(ParallelEnv):
         self._env.close()
 
     def _space(self, rows: int) -> spaces.Dict:
-        whole: Any = self._env.observation_space
-        boxes: dict[str, spaces.Space] = {
-            key: spaces.Box(*bounds, (rows,), np.float32) for key, bounds in ROW_BOUNDS.items()
+        whole: dict[str, Any] = dict(self.setup.observation_space())
+        shapes = dict.fromkeys(whole, (rows,)) | {
+            "gain": (rows, self.setup.cells, *whole["gain"].shape[2:]),
+            "tti": (1,),
         }
-        shape = (rows, self.setup.cells, *whole["gain"].shape[2:])
-        boxes["gain"] = spaces.Box(GAIN_FLOOR, GAIN_CEILING, shape, np.float32)
-        return spaces.Dict(boxes | {"tti": whole["tti"]})
+        return spaces.Dict(
+            {
+                key: spaces.Box(box.low.min(), box.high.max(), shapes[key], np.float32)
+                for key, box in whole.items()
+            }
+        )
 
-    def _observations(self) -> dict[str, Observation]:
-        whole = dict(self._observation)
+    def _observations(self, observation: Any) -> dict[str, Any]:
+        whole = self.setup.unflatten(observation) if self._flat else dict(observation)
         whole["gain"], tti = whole["gain"][:, :: self.setup.options.uavs_per_cell], whole.pop("tti")
-        return {name: own | {"tti": tti.copy()} for name, own in self._split(whole).items()}
+        local = {name: own | {"tti": tti.copy()} for name, own in self._split(whole).items()}
+        if self._flat:
+            return {name: flatten(self._keys[name], own) for name, own in local.items()}
+        return local
 
-    def _split(self, by_row: dict[str, Array]) -> dict[str, dict[str, Array]]:
+    def _split(self, by_row: dict[str, Any]) -> dict[str, dict[str, Any]]:
+        """Give each agent its own rows. A figure for the whole network goes to all."""
         return {
-            name: {key: v[rows] for key, v in by_row.items()} for name, rows in self.rows.items()
+            name: {key: v[rows] if np.ndim(v) else v for key, v in by_row.items()}
+            for name, rows in self.rows.items()
         }

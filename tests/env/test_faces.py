@@ -76,6 +76,7 @@ def test_too_many_envs_are_refused_before_any_memory_is_taken():
 
 
 @both_modes
+@pytest.mark.filterwarnings("ignore:reset ignores")
 @pytest.mark.parametrize("per", ["cell", "site"])
 def test_pettingzoos_checks_pass(traffic, per):
     def make():

@@ -89,6 +89,14 @@ class Episode:
         gain[self.granted_rows] = by_cell[..., setup.cell_of_row].transpose(0, 2, 1)
         return gain
 
+    def row_positions_m(self) -> Array:
+        """Return where those who hold the rows were as the interval began: [row, 3], 0 if idle."""
+        position_m = np.zeros((self._setup.rows, 3), np.float32)
+        position_m[self.granted_rows] = self.channel.positions_m(
+            self.granted, self.interval_start_s
+        )
+        return position_m
+
     def _queue(self, rows: Array, time_s: float) -> scheduling.Queue:
         """Find the UAVs that are `present`, and the `cell` that serves each."""
         scenario, per_cell = self._setup.scenario, self._setup.options.uavs_per_cell

@@ -1,5 +1,7 @@
 """A batch of networks that advance together. The single, vector and multi-agent envs run on it."""
 
+from collections.abc import Callable
+from functools import partial
 from typing import NamedTuple
 
 import gymnasium as gym
@@ -13,6 +15,7 @@ from uav_env.engine.objectives import OBJECTIVES
 from uav_env.engine.observing import Observer
 from uav_env.engine.rates import RATE_MODELS
 from uav_env.engine.setup import Setup
+from uav_env.engine.trace import Tracer
 
 Info = dict[str, Array]
 
@@ -48,11 +51,17 @@ class Simulation:
         self._rate_model = RATE_MODELS[radio.rate_model](scenario)
         self._objective = OBJECTIVES[setup.options.objective](setup.traffic, networks)
         self._observer = Observer(setup, networks)
+        self._tracer = Tracer(networks, setup.rows) if setup.options.trace else None
         self._ttis_per_step = radio.ttis_per_interval if setup.options.step == "interval" else 1
 
     @property
     def running(self) -> Array:
         return self.networks["running"]
+
+    @property
+    def steps(self) -> Array:
+        """How many steps each network's episode has had."""
+        return self.networks["clock"] // self._ttis_per_step
 
     def reset(self, rngs: dict[int, np.random.Generator], drop: int | None = None) -> None:
         """Start an episode in each network that has a generator here."""
@@ -77,6 +86,8 @@ class Simulation:
                     info[key] += latest[key]
             for key in means:
                 info[key] /= ttis
+        if self._tracer:
+            info |= self._tracer.describe(self.rows, info["active"], info.pop("sinr"))
         if interval_ended:
             self._end_intervals()
         return Step(reward, info)
@@ -90,7 +101,19 @@ class Simulation:
         tti.deliver_bits(se, rows, networks, self._constants)
         interval_ended = tti.advance_clocks(networks, self._constants)
         reward = tti.pay_rewards(self._objective.value(rows, networks), networks)
-        return reward, {"se": se, "power_mw": power_mw, "active": sending}, interval_ended
+        info = {"se": se, "power_mw": power_mw, "active": sending}
+        if self._tracer:
+            info["sinr"] = sinr.copy()
+        return reward, info, interval_ended
+
+    def opening_info(self) -> Info:
+        """Return a step's keys for networks that have just been reset: nothing is sent yet."""
+        active = self.rows["uav"]["bits_left"] > 0
+        power_mw = np.zeros((*active.shape, self.setup.actions.segments))
+        info = {"se": np.zeros(active.shape), "power_mw": power_mw, "active": active}
+        if self._tracer:
+            info |= self._tracer.describe(self.rows, active, np.zeros_like(self._sinr))
+        return info
 
     def observe(self) -> Observation:
         """Return observations [network, ...] in fresh memory."""
@@ -105,9 +128,17 @@ class Simulation:
         return self.episodes[network]
 
     def outcome(self, network: int) -> Outcome:
+        return self.deferred_outcome(network)()
+
+    def deferred_outcome(self, network: int) -> Callable[[], Outcome]:
+        """Return a function that gives the outcome up to now, even after a reset."""
         episode = self.episode(network)
         episode.update_uavs(self.rows[network])
-        return episode.outcome(self.time_s(network))
+        return partial(episode.outcome, self.time_s(network))
+
+    def stop(self, chosen: Array) -> None:
+        """End these networks' episodes where they are."""
+        self.running[chosen] = False
 
     def true_gains(self, network: int) -> Array:
         """Return this interval's linear gains [tx, rx, segment]. Idle rows are zero."""
@@ -129,6 +160,8 @@ class Simulation:
             episode, time_s = self.episodes[network], self.time_s(network)
             episode.begin_interval(self.rows[network], time_s)
             self._objective.begin_interval(network, episode.uavs, time_s)
+            if self._tracer:
+                self._tracer.begin_interval(network, episode)
         for network in chosen:
             episode = self.episodes[network]
             gain = episode.channel.gains(episode.granted, self.time_s(network))
