@@ -1,3 +1,6 @@
+import gc
+import resource
+
 import h5py
 import numpy as np
 import pytest
@@ -7,7 +10,7 @@ from hypothesis import strategies as st
 from hypothesis.extra.numpy import arrays
 
 from uav_env.errors import InputError
-from uav_env.files import limits, load_gains, save_gains
+from uav_env.files import is_exported, limits, load_gains, save_gains
 from uav_env.files.gains import export, raw
 
 FORMATS = [(suffix, False) for suffix in export._WRITERS] + [(".mat", True)]
@@ -52,3 +55,40 @@ def test_a_table_too_large_to_read_is_not_written(tmp_path, monkeypatch):
     with pytest.raises(InputError, match=r"use \.npz"):
         save_gains(tmp_path / "g.csv", np.eye(4))
     assert not list(tmp_path.iterdir())
+
+
+@pytest.mark.filterwarnings("error::pytest.PytestUnraisableExceptionWarning")
+@pytest.mark.parametrize("room", [0.1, 0.5, 0.98])  # the share of the new file that fits
+@pytest.mark.parametrize(("suffix", "v73"), FORMATS)
+def test_a_full_disk_leaves_the_old_export_whole(tmp_path, suffix, v73, room):
+    path, gains = tmp_path / f"g{suffix}", np.random.default_rng(0).random((2, 14, 14))
+    save_gains(path, gains, matlab_v73=v73)
+    old, usual = path.read_bytes(), resource.getrlimit(resource.RLIMIT_FSIZE)
+    resource.setrlimit(resource.RLIMIT_FSIZE, (int(room * len(old)), usual[1]))
+    try:
+        with pytest.raises(InputError, match=rf"g\{suffix}: cannot be written") as caught:
+            save_gains(path, gains[::-1], matlab_v73=v73)
+        assert isinstance(caught.value, OSError)
+        del caught
+        gc.collect(1)
+    finally:
+        resource.setrlimit(resource.RLIMIT_FSIZE, usual)
+    assert list(tmp_path.iterdir()) == [path] and path.read_bytes() == old
+
+
+@pytest.mark.parametrize(("suffix", "v73"), FORMATS)
+def test_an_export_is_known_as_ours(tmp_path, suffix, v73):
+    assert not is_exported(tmp_path / f"g{suffix}")
+    save_gains(tmp_path / f"g{suffix}", np.eye(2), matlab_v73=v73)
+    assert is_exported(tmp_path / f"g{suffix}")
+
+
+def test_a_users_file_or_an_export_with_their_additions_is_not_ours(tmp_path):
+    np.save(tmp_path / "own.npy", np.eye(2))
+    (tmp_path / "own.csv").write_text("tx,rx,gain\n0,0,1")
+    with h5py.File(tmp_path / "own.h5", "w") as file:
+        file.create_dataset("gains", data=np.eye(2)).attrs["unit"] = "linear"
+    save_gains(tmp_path / "added.h5", np.eye(2))
+    with h5py.File(tmp_path / "added.h5", "a") as file:
+        file["measured"] = [1, 2, 3]
+    assert not [path for path in tmp_path.iterdir() if is_exported(path)]

@@ -1,6 +1,14 @@
 """Users' files: channel gains in and out, and tables of sites."""
 
-from uav_env.files.gains import GainFile, as_drops, check_export, load_gains, read_gains, save_gains
+from uav_env.files.gains import (
+    GainFile,
+    as_drops,
+    check_export,
+    is_exported,
+    load_gains,
+    read_gains,
+    save_gains,
+)
 from uav_env.files.limits import MAX_LINKS
 from uav_env.files.remarks import FileWarning
 from uav_env.files.sites import SiteTable, load_sites
@@ -14,6 +22,7 @@ __all__ = [
     "as_drops",
     "atomic_write",
     "check_export",
+    "is_exported",
     "load_gains",
     "load_sites",
     "read_gains",

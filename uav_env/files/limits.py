@@ -55,12 +55,19 @@ def check_archive(archive: zipfile.ZipFile, limit: int) -> None:
 @contextmanager
 def reading(path: Path, limit: int) -> Iterator[None]:
     """Check that a file can be read, and put its name on every error raised while reading it."""
-    try:
+    with naming(path):
         if not path.is_file():
             raise InputError("this is not a file" if path.exists() else "no such file")
         if path.stat().st_size == 0:
             raise InputError("the file is empty")
         check_bytes(path.stat().st_size, limit, "the file")
+        yield
+
+
+@contextmanager
+def naming(path: Path) -> Iterator[None]:
+    """Put a file's name on every error that is raised about it."""
+    try:
         yield
     except InputError as error:
         raise InputError(f"{path}: {error}") from error.__cause__
@@ -73,7 +80,7 @@ def decoding(kind: str) -> Iterator[None]:
     """Report a library's failure to parse a file, whichever of its many types it has."""
     try:
         yield
-    except (InputError, ImportError, PermissionError):
+    except (InputError, ImportError, MemoryError, PermissionError):
         raise
     except Exception as error:
         raise InputError(f"damaged, or not {kind} ({error})") from error

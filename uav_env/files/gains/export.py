@@ -47,8 +47,5 @@ def save_gains(path: str | os.PathLike[str], gains: ArrayLike, *, matlab_v73: bo
     drops = as_drops(gains)
     check_export(file, drops.shape)
     write = write_matlab_v73 if matlab_v73 else _WRITERS[suffix]
-    try:
-        with atomic_write(file) as temporary:
-            write(temporary, drops)
-    except OSError as error:
-        raise InputError(f"{file}: cannot be written: {error.strerror or error}") from error
+    with atomic_write(file) as temporary:
+        write(temporary, drops)

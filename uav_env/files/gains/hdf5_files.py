@@ -1,5 +1,6 @@
 """Gains in HDF5 files, which include MATLAB's v7.3 files."""
 
+import io
 from pathlib import Path
 from typing import TYPE_CHECKING
 
@@ -38,30 +39,35 @@ def read_hdf5(path: Path, variable: str | None) -> RawGains:
         name, notes = choose_variable(shapes, variable, stamped=bool(unit))
         if name != GAINS_NAME or not unit:
             unit, order = _declared_unit(datasets[name]), None
-        return RawGains(_load(datasets[name]), unit, order, label=name, notes=tuple(notes))
+        values, alone = _load(datasets[name]), set(file) <= {name, STAMP_NAME}
+        return RawGains(values, unit, order, label=name, notes=tuple(notes), alone=alone)
 
 
 def write_hdf5(path: Path, gains: np.ndarray) -> None:
     """Write the gains as a dataset, and the stamp as an attribute of the file."""
     import h5py
 
-    with h5py.File(path, "w") as file:
+    image = io.BytesIO()  # HDF5 does not recover from a write that fails, as on a full disk
+    with h5py.File(image, "w") as file:
         file[GAINS_NAME] = gains
         file.attrs[STAMP_NAME] = stamp(gains.ndim)
+    path.write_bytes(image.getbuffer())
 
 
 def write_matlab_v73(path: Path, gains: np.ndarray) -> None:
     """Write the gains and the stamp as two MATLAB variables."""
     import h5py
 
-    with h5py.File(path, "w", userblock_size=512) as file:
+    image = io.BytesIO()
+    with h5py.File(image, "w", userblock_size=512) as file:
         file[GAINS_NAME] = gains.T
         file[GAINS_NAME].attrs["MATLAB_class"] = np.bytes_("double")
         file[STAMP_NAME] = np.array([[ord(letter)] for letter in stamp(gains.ndim)], np.uint16)
         file[STAMP_NAME].attrs["MATLAB_class"] = np.bytes_("char")
         file[STAMP_NAME].attrs["MATLAB_int_decode"] = np.int32(2)
-    with path.open("r+b") as stream:
-        stream.write(_MATLAB_HEADER)
+    image.seek(0)
+    image.write(_MATLAB_HEADER)
+    path.write_bytes(image.getbuffer())
 
 
 def _local_datasets(file: "h5py.File") -> dict[str, "h5py.Dataset"]:

@@ -38,7 +38,7 @@ def read_mat(path: Path, variable: str | None) -> RawGains:
         values = loadmat(stream, variable_names=[name])[name]
     if name != GAINS_NAME:
         unit = order = None
-    return RawGains(values, unit, order, label=name, notes=tuple(notes))
+    return RawGains(values, unit, order, label=name, notes=tuple(notes), alone=len(contents) <= 2)
 
 
 def write_mat(path: Path, gains: np.ndarray) -> None:

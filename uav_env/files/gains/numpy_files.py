@@ -1,5 +1,6 @@
 """Gains in .npy and .npz files. Headers are checked first, and nothing is unpickled."""
 
+import io
 import zipfile
 from pathlib import Path
 from typing import IO
@@ -40,6 +41,7 @@ def read_npy(path: Path, variable: str | None) -> RawGains:
 def read_npz(path: Path, variable: str | None) -> RawGains:
     """Read one array of the archive."""
     with limits.decoding("a NumPy .npz file"), zipfile.ZipFile(path) as archive:
+        alone = len(archive.namelist()) <= 2
         limits.check_archive(archive, limits.MAX_FILE_BYTES)
         shapes, text = {}, ""
         for member in (name for name in archive.namelist() if name.endswith(".npy")):
@@ -55,14 +57,15 @@ def read_npz(path: Path, variable: str | None) -> RawGains:
             values = npy.read_array(stream, allow_pickle=False)
     if name != GAINS_NAME:
         unit = order = None
-    return RawGains(values, unit, order, label=name, notes=tuple(notes))
+    return RawGains(values, unit, order, label=name, notes=tuple(notes), alone=alone)
 
 
 def write_npy(path: Path, gains: np.ndarray) -> None:
     """Write the gains and then the stamp, as a second array that `numpy.load` leaves unread."""
-    with path.open("wb") as stream:
-        np.save(stream, gains)
-        np.save(stream, stamp(gains.ndim))
+    image = io.BytesIO()  # given a file, NumPy misses a disk that fills on its last bytes
+    np.save(image, gains)
+    np.save(image, stamp(gains.ndim))
+    path.write_bytes(image.getbuffer())
 
 
 def write_npz(path: Path, gains: np.ndarray) -> None:

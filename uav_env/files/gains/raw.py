@@ -26,6 +26,7 @@ class RawGains:
     label: str = ""  # a name or title, which may mention the unit
     places: np.ndarray | None = None  # for tables, each value's row and column: [..., 2]
     notes: tuple[str, ...] = ()
+    alone: bool = True  # the file holds no other array or sheet
 
 
 def stamp(ndim: int) -> str:

@@ -44,12 +44,9 @@ def read_gains(
 ) -> GainFile:
     """Read gains as `load_gains` does, together with sentences that say what was assumed."""
     file = Path(path).expanduser()
-    suffix = file.suffix.lower()
     unit = None if unit is None else parse_unit(unit)
-    limit = limits.MAX_TABLE_BYTES if suffix in TABLE_SUFFIXES else limits.MAX_FILE_BYTES
-    with limits.reading(file, limit):
-        check_choice("type of gain file", suffix, _READERS)
-        raw = _READERS[suffix](file, variable)
+    raw = _read_raw(file, variable)
+    with limits.naming(file):
         if raw.values.size == 0 or raw.values.ndim < 2:
             raise InputError(f"found shape {raw.values.shape}; {ACCEPTED_SHAPES}")
         if raw.values.ndim == 2:
@@ -81,6 +78,15 @@ def load_gains(
     return read_gains(path, unit, order, variable).gains
 
 
+def is_exported(path: str | os.PathLike[str]) -> bool:
+    """Whether `save_gains` wrote this file, and nobody has since added an array or a sheet."""
+    try:
+        raw = _read_raw(Path(path).expanduser(), None)
+    except InputError:
+        return False
+    return bool(raw.unit and raw.order and raw.alone)  # only a stamp gives both
+
+
 def as_drops(array: ArrayLike) -> np.ndarray:
     """Check linear gains [tx, rx] or [drop, tx, rx(, segment)]; return them with a drop axis."""
     try:
@@ -100,6 +106,14 @@ def as_drops(array: ArrayLike) -> np.ndarray:
     limits.check_links(drops.shape[1])
     check_gains(values, RawGains(values), ". Convert dB with 10 ** (gains / 10)")
     return np.ascontiguousarray(drops, dtype=float)
+
+
+def _read_raw(file: Path, variable: str | None) -> RawGains:
+    suffix = file.suffix.lower()
+    limit = limits.MAX_TABLE_BYTES if suffix in TABLE_SUFFIXES else limits.MAX_FILE_BYTES
+    with limits.reading(file, limit):
+        check_choice("type of gain file", suffix, _READERS)
+        return _READERS[suffix](file, variable)
 
 
 def _diagonal_notes(gains: np.ndarray) -> list[str]:

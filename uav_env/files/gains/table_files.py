@@ -2,6 +2,7 @@
 
 import csv
 import dataclasses
+import io
 import itertools
 import math
 import re
@@ -33,7 +34,7 @@ def read_gain_table(path: Path, variable: str | None) -> RawGains:
         tables = [table for table in tables if table.sheet == variable]
     advice = "choose one with --gains-variable (variable= in Python)"
     raw, notes = read_only_match(tables, _holds_numbers, _read, advice)
-    return dataclasses.replace(raw, notes=(*notes, *raw.notes))
+    return dataclasses.replace(raw, notes=(*notes, *raw.notes), alone=len(tables) == 1)
 
 
 def check_table_fits(shape: tuple[int, ...]) -> None:
@@ -64,9 +65,14 @@ def write_workbook(path: Path, gains: np.ndarray) -> None:
         cell.data_type = "n"
         return cell
 
-    for row in rows:
-        sheet.append([exact(value) if isinstance(value, float) else value for value in row])
-    book.save(path)
+    try:
+        for row in rows:
+            sheet.append([exact(value) if isinstance(value, float) else value for value in row])
+    finally:
+        sheet.close()  # left open after a failed write, it prints a traceback when it is collected
+    image = io.BytesIO()
+    book.save(image)
+    path.write_bytes(image.getbuffer())
 
 
 def _export_rows(gains: np.ndarray) -> Iterator[list[object]]:
