@@ -2,6 +2,7 @@
 
 from typing import Any
 
+from baselines.experts import EXPERTS
 from baselines.policies import lte, optimizers, pricing
 from baselines.policies.base import Policy
 from baselines.policies.wrappers import setup_of
@@ -26,6 +27,7 @@ POLICIES: dict[str, type[Policy]] = {
     "reuse": lte.FrequencyReuse,
     "full_power": lte.FullPower,
     "random": lte.RandomPower,
+    **EXPERTS,
 }
 
 

@@ -8,14 +8,16 @@ from stable_baselines3.common.monitor import Monitor
 
 import agents
 import baselines
-from agents.runs import pretrained_names
+from agents.runs import open_run, pretrained_names
 from baselines import POLICIES, make_policy
+from baselines.experts import EXPERTS
+from baselines.policies.registry import parse_spec
 from baselines.rollout import geometric_mean, play_episode
-from uav_bench.workers import build, build_per_tti
 from uav_env import PRESETS, InputError, UAVUplinkEnv, observations, seeds
 
 SHORT = {"duration_s": 0.1, "warm_up_s": 0, "arrivals_per_cell_s": 40, "upload_bits": 2e5}
-EVERYONE = [*POLICIES, *(f"pretrained:{name}" for name in pretrained_names())]
+AGENTS = [f"pretrained:{name}" for name in pretrained_names()]
+EVERYONE = [*POLICIES, *AGENTS]
 HARD = {
     "no UAV": {"active_fraction": 0.0, "sites": 1},
     "one UAV": {"gains": [[1e-10]]},
@@ -39,6 +41,17 @@ HARD = {
 } | {name: {"scenario": name, "active_fraction": 0.2} for name in PRESETS}
 
 
+def build(spec, options, **modes):
+    """Return the env that suits a baseline or a shipped agent, and the policy."""
+    if spec in AGENTS:
+        own, make = open_run(spec).training.env_options, agents.load_agent
+        own = {key: own[key] for key in ("action", "step")}
+    else:
+        own, make = parse_spec(spec)[0].env_options(), make_policy
+    env = UAVUplinkEnv(**options | own | modes)
+    return env, make(spec, env)
+
+
 @pytest.mark.filterwarnings("ignore:OLPC's P0")
 @pytest.mark.parametrize("spec", EVERYONE)
 def test_every_policy_works_on_hard_networks(spec):
@@ -52,12 +65,10 @@ def test_every_policy_works_on_hard_networks(spec):
 @pytest.mark.parametrize("spec", EVERYONE)
 def test_a_policy_scores_the_same_in_every_mode_that_can_carry_it(spec, traffic):
     options = {"sites": 2, "traffic": traffic, "scenario": {"traffic": SHORT}}
-    envs = [
-        build(spec, options),
-        build_per_tti(spec, options),
-        build(spec, options, step="tti", action="segments"),
-    ]
-    if "fd_" not in spec or "_sc_" in spec:
+    envs = [build(spec, options), build(spec, options, step="tti", action="segments")]
+    if envs[0][0].setup.options.action == "schedule":
+        envs.append(build(spec, options, step="tti", action="wideband"))
+    if "_sc_" in spec or ("fd_" not in spec and spec not in EXPERTS):
         envs.append(build(spec, options, step="tti", action="block"))
     first, *others = (play_episode(*pair, seed=1).se for pair in envs)
     for se in others:  # float32 actions round differently, and a queue can make a little of that
