@@ -15,6 +15,7 @@ from baselines.policies import answers
 from baselines.policies.base import Policy
 from baselines.policies.open_loop import with_values
 from uav_env import observations
+from uav_env.drops import keep_drops
 from uav_env.engine.setup import Setup
 from uav_env.scenario.parameters import OpenLoop
 from uav_env.seeds import episode_seed
@@ -133,12 +134,13 @@ def _simplex_search(value: Callable[[Any], float], corners: Any, trials: int) ->
 
 
 def env_keywords(setup: Setup) -> dict[str, Any]:
-    """Return the keywords of the same env, in the cheapest modes that give the same returns."""
+    """Return the same env's keywords, in its cheapest modes, and without a file's test drops."""
     action = "segments" if setup.actions.mode in ("segments", "block") else "schedule"
     modes = {"action": action, "step": "interval", "observe": "wideband"}
     resolved = {"scenario": setup.scenario, "gains": setup.gains}
     left_out = ("task", "shifted", "flat", "trace")
-    return {key: value for key, value in setup.options if key not in left_out} | modes | resolved
+    given = {key: value for key, value in setup.options if key not in left_out}
+    return keep_drops(given | modes | resolved, "tuning")
 
 
 def _described(setup: Setup) -> list[Any] | None:

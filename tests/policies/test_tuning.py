@@ -116,3 +116,9 @@ def test_the_papers_search_scores_settings_as_the_env_does_and_picks_the_best(pe
     assert score(-85, 0.8) == pytest.approx(predicted[0], rel=5e-3)
     tuned = score(*paper_tuning.tune_open_loop(env.setup))
     assert tuned > max(score(p0, 0.9) for p0 in (-90, -81, -70))
+
+
+def test_tuning_never_sees_a_files_test_drops():
+    gains = np.multiply.outer(np.arange(1, 6), GAINS)
+    kept = tuning.env_keywords(UAVUplinkEnv(gains=gains).setup)["gains"]
+    np.testing.assert_allclose(np.squeeze(kept), gains[:4])
