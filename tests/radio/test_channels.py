@@ -197,3 +197,10 @@ def test_our_arctangent_is_numpys():
     y[:5], x[:5] = [0, 0, 1, -1, 0], [1, -1, 0, 0, 0]
     expected = np.degrees(np.arctan2(y, x, dtype=float))
     np.testing.assert_allclose(arctan2_deg(y, x), expected, atol=3e-5)
+
+
+def test_bulk_normals_are_box_and_mullers():
+    u, v = np.random.default_rng(0).random((2, 100_000), np.float32).astype(float)
+    plain = np.sqrt(-2 * np.log(1 - u)) * [np.cos(2 * np.pi * v), np.sin(2 * np.pi * v)]
+    ours = standard_normal((2, 100_000), np.random.default_rng(0))
+    np.testing.assert_allclose(ours, plain, atol=4e-6)

@@ -41,7 +41,8 @@ class DelayLine:
         shapes *= np.exp(-1j * np.angle(shapes[0]))
         kept = strength**2 / len(frequencies_hz) > NEGLECTED_POWER
         self.modes = int(kept.sum())
-        self._basis = np.ascontiguousarray((shapes * strength)[:, kept] / math.sqrt(2), "complex64")
+        self._basis = np.zeros((len(frequencies_hz), max(self.modes, 2)), np.complex64)
+        self._basis[:, : self.modes] = (shapes * strength)[:, kept] / math.sqrt(2)
         self._sight = np.float32(math.sqrt(power[0]))
 
     def draw(self, uavs: int, cells: int, rng: np.random.Generator) -> Array:
@@ -50,25 +51,39 @@ class DelayLine:
 
     def gains(self, mean_gain: Array, scatter: Array) -> Array:
         """Return power gains [uav, frequency, cell] around `mean_gain` [uav, cell]."""
+        if self.modes < 2:
+            scatter = np.pad(scatter, [(0, 0), (0, 2 - self.modes), (0, 0), (0, 0)])
         return _faded(mean_gain, scatter, self._basis, self._sight)
 
 
 @njit(cache=True, fastmath=True, nogil=True)
 def _faded(mean_gain: Array, scatter: Array, basis: Array, sight: np.float32) -> Array:
     uavs, cells = mean_gain.shape
-    gain = np.empty((uavs, len(basis), cells), np.float32)
-    real, imag = np.empty(cells, np.float32), np.empty(cells, np.float32)
+    frequencies, modes = basis.shape
+    gain = np.empty((uavs, frequencies, cells), np.float32)
+    # The field, but for the two strongest modes. Those are all that a nearly flat channel has.
+    real, imag = np.full(cells, sight, np.float32), np.zeros(cells, np.float32)
     for uav in range(uavs):
-        for frequency in range(len(basis)):
-            for cell in range(cells):
-                real[cell], imag[cell] = sight, 0
-            for mode in range(basis.shape[1]):
-                a, b = basis[frequency, mode].real, basis[frequency, mode].imag
+        for frequency in range(frequencies):
+            if modes > 2:
+                real[:], imag[:] = sight, 0
+            for mode in range(2, modes):
+                weight = basis[frequency, mode]
                 for cell in range(cells):
-                    x, y = scatter[uav, mode, 0, cell], scatter[uav, mode, 1, cell]
-                    real[cell] += a * x - b * y
-                    imag[cell] += a * y + b * x
+                    x, y = _weighted(
+                        weight, scatter[uav, mode, 0, cell], scatter[uav, mode, 1, cell]
+                    )
+                    real[cell] += x
+                    imag[cell] += y
+            first, second = basis[frequency, 0], basis[frequency, 1]
             for cell in range(cells):
-                fade = real[cell] * real[cell] + imag[cell] * imag[cell]
-                gain[uav, frequency, cell] = mean_gain[uav, cell] * fade
+                a, b = _weighted(first, scatter[uav, 0, 0, cell], scatter[uav, 0, 1, cell])
+                c, d = _weighted(second, scatter[uav, 1, 0, cell], scatter[uav, 1, 1, cell])
+                x, y = real[cell] + a + c, imag[cell] + b + d
+                gain[uav, frequency, cell] = mean_gain[uav, cell] * (x * x + y * y)
     return gain
+
+
+@njit(cache=True, fastmath=True, inline="always")
+def _weighted(weight: complex, real: float, imag: float) -> tuple[float, float]:
+    return weight.real * real - weight.imag * imag, weight.real * imag + weight.imag * real
