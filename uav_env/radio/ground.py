@@ -88,7 +88,7 @@ def draw_ground(network: Network, rng: np.random.Generator) -> GroundChannel:
         network.cells.symmetry,
         rng,
     )
-    fade = rng.integers(FADES, size=(cells, cells)) + FADES * users.in_sight
+    fade = (FADES * rng.random((cells, cells), np.float32)).astype(int) + FADES * users.in_sight
     responses = _responses(scenario.ground, scenario.radio)
     return GroundChannel(users, from_db(users.gain_db).astype(np.float32), fade, responses)
 
@@ -97,14 +97,15 @@ def drop_users(network: Network, home: Array, rng: np.random.Generator) -> Groun
     """Drop a user on each `home` cell's ground. The sectors of a site share every draw."""
     scenario, masts = network.scenario, network.cells.masts
     surroundings = SURROUNDINGS[scenario.terrain]
-    shape = (len(home), masts.site[-1] + 1)
+    shape = (len(home), int(masts.site[-1]) + 1)
     position_m = _draw_positions(network, home, surroundings.nearest_m, rng)
-    indoors = rng.random((len(home), 1)) < scenario.indoor_share
-    floor = rng.integers(rng.integers(*surroundings.floors, indoors.shape, endpoint=True))
-    height_m = (STREET_HEIGHT_M + FLOOR_HEIGHT_M * floor * indoors).astype(np.float32)
+    inside, tall, high = rng.random((3, len(home), 1), np.float32)
+    indoors, (fewest, most) = inside < scenario.indoor_share, surroundings.floors
+    floors = fewest + np.floor(tall * (most - fewest + 1))
+    height_m = STREET_HEIGHT_M + FLOOR_HEIGHT_M * np.floor(high * floors) * indoors
     depth_m, wall_db = (indoors * each for each in _draw_buildings(scenario, shape, rng))
     sight_draw, shadowing = rng.random(shape, np.float32), standard_normal(shape, rng)
-    depth_m, sight_draw, shadowing = (a[:, masts.site] for a in (depth_m, sight_draw, shadowing))
+    depth_m, sight_draw, shadowing = np.array([depth_m, sight_draw, shadowing]).take(masts.site, 2)
 
     view = masts.view(position_m, height_m)
     outdoor_m = np.maximum(view.ground_m - depth_m, 0)

@@ -13,11 +13,11 @@ class Move(NamedTuple):
 
     position_m: Array  # [user, 2]
     turn_deg: Array  # [user, 1]
-    source: Array  # [user, cell]: the cell that was carried onto each
+    source: Array  # [user, cell]: the link that was carried onto each, as a flat index
 
     def links(self, values: Array) -> Array:
         """Return values [user, cell] as they are after the move."""
-        return values[np.arange(len(values))[:, None], self.source]
+        return values.take(self.source)
 
 
 class Symmetry:
@@ -34,8 +34,8 @@ class Symmetry:
         point = self._wrapped(self._sites[new] + self._turns[turn] * offset)
         return Move(
             point.astype(np.complex64).view(np.float32).reshape(-1, 2),
-            np.float32(120) * turn[:, None].astype(np.float32),
-            self._sources[old, new, turn],
+            120 * turn[:, None].astype(np.float32),
+            self._sources[old, new, turn] + 3 * len(self._sites) * np.arange(len(turn))[:, None],
         )
 
     def _wrapped(self, points: Array) -> Array:
@@ -47,8 +47,9 @@ class Symmetry:
         """Return [old site, new site, turn, cell]: the cell that lands on each."""
         sites = self._sites
         offsets = self._wrapped(sites - sites[:, None])  # [from, to]
-        # The site at each of the centre's offsets from each site, and the same offsets turned back.
+        # The sites' positions are also every offset that one site can have from another.
         at = np.abs(self._wrapped(offsets[:, None] - sites[:, None])).argmin(axis=-1)
+        # at[site, offset] is a site, and back[turn, offset] that offset before the turn.
         back = np.abs(sites[:, None] / self._turns[:, None, None] - sites).argmin(axis=-1)
         site = at[:, back[:, at.argsort(axis=1)]].swapaxes(1, 2)
         sector = (np.arange(3) - np.arange(3)[:, None]) % 3

@@ -128,7 +128,7 @@ def _environment_height_m(links: Links, los_probability: Array) -> Array:
     bonus = _height_bonus(links.ground_m, links.user_height_m)
     within = draw * (1 + bonus) / np.maximum(bonus, 1e-20)  # below 1 with probability C / (1 + C)
     choices = np.maximum((links.user_height_m - 10.5) // 3, 1)
-    return np.where((within < 1) & (bonus > 0), 12 + 3 * np.floor(within * choices), 1)
+    return 1 + ((within < 1) & (bonus > 0)) * (11 + 3 * np.floor(within * choices))
 
 
 def _past_breakpoint(links: Links, environment_m: Array | float, ghz: float) -> Array:
