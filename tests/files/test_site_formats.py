@@ -64,6 +64,7 @@ FORMS = {
     "geojson": collection(features()),
     "geojson, altitudes": collection(features([(*point, 800) for point in ALPS])),
     "geojson, misleading properties": collection(features(x=1, y=2, lat=0, lon=0)),
+    "geojson, comment": "// our masts\n" + collection(features()),
     "geojson, capitals": collection(features()).upper(),
     "geojson, mercator": collection(
         features(projected(3857)), crs={"properties": {"name": "urn:ogc:def:crs:EPSG::3857"}}

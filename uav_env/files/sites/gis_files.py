@@ -11,11 +11,13 @@ from uav_env.files.sites.columns import names_position
 from uav_env.files.sites.geometry import WKT, to_wkt
 from uav_env.files.tables.reading import Row, Table, clean_cell
 
+_COMMENT = re.compile(r"^[ \t]*(#|//|```).*", re.MULTILINE)
 _BETWEEN_VALUES = re.compile(r"[\s\x1e]*")  # as in GeoJSON sequences
 
 
 def read_gis_table(text: str) -> Table | None:
     """Return the table of a JSON or WKT file, or None if the text is neither."""
+    text = _COMMENT.sub("", text)
     if re.match(r'[\s\x1e]*(\[\s*)?\{\s*"', text):
         return _json_table(text)
     if WKT.match(text.lstrip('\n\t "')):
@@ -28,7 +30,7 @@ def _wkt_table(text: str) -> Table:
     limits.check_table(text.count("\n"), text.count(","))
     rows, lines, depth = [Row(0, ("geometry",))], [], 0
     for number, line in enumerate(text.split("\n"), 1):
-        if line.strip() and not line.startswith("#"):
+        if line.strip():
             lines.append(line.strip('\t ";'))
             depth += line.count("(") - line.count(")")
         if lines and depth <= 0:
