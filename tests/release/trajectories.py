@@ -101,8 +101,18 @@ def _step(env, rng):
     return (
         {"reward": reward, "terminated": terminated, "truncated": truncated}
         | {f"seen.{key}": np.copy(value) for key, value in seen.items()}
-        | {f"info.{key}": np.copy(info[key]) for key in ("se", "power_mw", "active")}
+        | {f"info.{key}": _reported(info, key) for key in ("se", "power_mw", "active")}
     )
+
+
+def _reported(info, key):
+    """A vector env's value counts where its mask is set, or in the info of an episode's end."""
+    value = np.copy(info[key])
+    if f"_{key}" in info:
+        value[~info[f"_{key}"]] = 0
+    if "final_info" in info:
+        value[info["_final_info"]] = info["final_info"][key][info["_final_info"]]
+    return value
 
 
 def _stacked(steps):
