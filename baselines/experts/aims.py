@@ -26,21 +26,19 @@ class Urgency(NamedTuple):
     queue: float  # the UAVs in the cell
     bits: float  # the bits that the first in line has left
     clear_se: float  # its SE with no interference
-    preference: float = 1.0  # within a cell, a UAV's rate counts by its bits left to minus this
 
 
 ONE_ROW = Urgency(alpha=0.82, queue=0.52, bits=0.17, clear_se=-0.74)
-SEVERAL_ROWS = Urgency(alpha=0.82, queue=0.52, bits=0.17, clear_se=-0.74)
+SEVERAL_ROWS = Urgency(alpha=0.95, queue=0.6, bits=0.15, clear_se=-0.5)
+CLAIM_BITS, CLAIM_CLEAR_SE = -0.6, -0.85  # the exponents of a UAV's claim within its cell
 
 
 def rates_at_the_end(scene: Scene) -> Goal:
     """Return the goal Σ log R, where R is a link's SE when the interval ends."""
     observation, setup, rows = scene.observation, scene.setup, scene.rows
     left = 1 - tti_index(observation, setup.actions.ttis) / setup.actions.ttis
-    # K UAVs in a cell each count K times their rate.
-    sharers = observations.queue_length(observation)[rows].clip(1, setup.options.uavs_per_cell)
     earned = observations.se_so_far(observation)[rows] * (left < 1)
-    scale = left * scene.curve.slope * sharers
+    scale = left * scene.curve.slope * scene.sharers
     return Goal(FAIR, earned, scale, np.ones(scene.uavs), np.arange(scene.uavs))
 
 
@@ -92,7 +90,7 @@ def delay(scene: Scene) -> Goal:
     queue += np.bincount(group)[group] - np.minimum(queue, per_cell)
     left = np.exp2(observation["bits_left"][rows], dtype=float) - 1
     clear_se = np.log2(1 + np.einsum("sii->i", scene.snr)[: scene.uavs] / len(scene.snr)) + 1e-9
-    claim = (left + 0.02) ** -urgency.preference
+    claim = (left + 0.02) ** CLAIM_BITS * clear_se**CLAIM_CLEAR_SE
     head = _head_of_group(claim, group)
     weight = queue**urgency.queue * (left + 0.1) ** urgency.bits * clear_se**urgency.clear_se
     scale = np.append(claim / claim[head], np.zeros(len(scene.rows) - scene.uavs))
@@ -110,21 +108,32 @@ class Aim(NamedTuple):
     again: Pace  # from the last answer
 
 
-_SMOOTH = Pace(200, 3.9, 0.14, 0.78, 0.028, 0.07), Pace(30, 2.0, 0.14, 0.78, 0.02, 0.02)
-
+# Pace(steps, step, momentum, relative, floor, jolt, integral, proportional, insistence)
 AIMS = {
-    "proportional_fair": Aim(proportional_fair, *_SMOOTH),
-    "max_sum": Aim(max_sum, *_SMOOTH),
-    "delay": Aim(delay, _SMOOTH[0]._replace(steps=80), _SMOOTH[1]),
+    "proportional_fair": Aim(
+        proportional_fair,
+        Pace(200, 4.4, 0.14, 0.8, 0.05, 0.07),
+        Pace(30, 2.9, 0.2, 0.5, 0.007, 0.03),
+    ),
+    "max_sum": Aim(
+        max_sum,
+        Pace(200, 5.0, 0.1, 0.95, 0.01, 0.1),
+        Pace(30, 5.0, 0.1, 0.95, 0.01, 0.1),
+    ),
     "max_min": Aim(
         max_min,
-        Pace(150, 0.26, 0.24, 0.2, 0.03, 0.0, 1.05, 1.8),
-        Pace(40, 0.15, 0.24, 0.2, 0.02, 0.0, 0.7, 1.8),
+        Pace(200, 0.6, 0.35, 0.15, 0.026, 0.005, 1.2, 2.8),
+        Pace(40, 0.5, 0.5, 0.14, 0.023, 0.003, 0.8, 1.8),
     ),
     "max_sum_qos": Aim(
         max_sum_qos,
-        Pace(200, 0.76, 0.68, 0.45, 0.14, 0.007, 0.73, 4.2),
-        Pace(40, 0.3, 0.68, 0.45, 0.03, 0.0, 0.73, 4.2),
+        Pace(300, 1.3, 0.5, 0.13, 0.05, 0.04, 1.1, 6.4, 3.0),
+        Pace(40, 1.5, 0.4, 0.14, 0.05, 0.003, 0.7, 4.4, 1.0),
+    ),
+    "delay": Aim(
+        delay,
+        Pace(80, 4.4, 0.14, 0.8, 0.05, 0.07),
+        Pace(25, 2.9, 0.2, 0.6, 0.03, 0.03),
     ),
     "protect_ground": Aim(
         protect_ground,

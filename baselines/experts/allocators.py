@@ -57,7 +57,7 @@ class Allocator(Policy):
         elif np.array_equal(earlier.uav_rows, steered_rows(observation)):
             return plan
         else:
-            scene = Scene.of(observation, self.setup)
+            scene = earlier.later(observation)
             start, pace = scene.carried_from(earlier, point), self._aim.again
         point = scene.climb(self.goal(scene), start, pace.scaled(self.options.effort))
         self._latest[index] = scene, point, scene.plan(point)

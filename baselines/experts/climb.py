@@ -14,7 +14,7 @@ from typing import NamedTuple
 import numpy as np
 from numba import float32
 
-from baselines.experts.goals import FAIR, Goal, steer
+from baselines.experts.goals import FAIR, Goal, Steering, steer
 from baselines.solvers.lanes import aligned, kernel, padded, round_up
 from baselines.solvers.products import add_slot_products
 from uav_env.arrays import Array
@@ -24,7 +24,7 @@ _TIGHT = 0.97  # a power budget counts as spent from this share on
 
 
 class Pace(NamedTuple):
-    """How a climb moves. The step, the floor and the jolts fade to nothing over the steps."""
+    """How a climb moves. Step, floor, jolts and insistence fade to nothing over the steps."""
 
     steps: int
     step: float
@@ -32,8 +32,9 @@ class Pace(NamedTuple):
     relative: float  # 1: steps in proportion to the slot's amplitude; 0: to the link's largest
     floor: float  # of the link's largest amplitude; lets a silenced slot come back
     jolt: float = 0.0  # random kicks, which shake the climb out of a poor optimum
-    integral: float = 0.0  # the gains of `steer`
+    integral: float = 0.0  # see `Steering`
     proportional: float = 0.0
+    insistence: float = 0.0
 
     def scaled(self, effort: float) -> "Pace":
         return self._replace(steps=max(round(self.steps * effort), 1))
@@ -109,7 +110,9 @@ def _climb(
             heard.flat[index], costs.flat[index] = 1, 1e-30
         add_slot_products(heard, power, cross)
         _rates(serving, power, heard, float32(ceiling), price, spare, rates)
-        value = steer(goal, rates, pressure, pull, spare, (pace.integral, pace.proportional))
+        left = 1 - step / (pace.steps + 1)
+        steering = Steering(pace.integral, pace.proportional, pace.insistence * left)
+        value = steer(goal, rates, pressure, pull, spare, steering)
         if value > best_value:
             best_value = value
             for index in range(power.size):
@@ -120,7 +123,6 @@ def _climb(
         for tti in range(0, len(power), segments):
             end = tti + segments
             _charge_for_power(power[tti:end], earns[tti:end], costs[tti:end], profit, spent)
-        left = 1 - step / (pace.steps + 1)
         _push(velocity, earns, costs, jolts[step * _JOLT_STRIDE % _JOLT_OFFSETS :], pace, left)
         _move(amplitude, velocity, steered, reach, pace, left)
 

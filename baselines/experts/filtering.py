@@ -15,8 +15,8 @@ from uav_env.arrays import NEPERS_PER_DB, Array, from_db
 from uav_env.engine.setup import Setup
 from uav_env.scenario.parameters import Scenario
 
-MEMORY = 24  # measurements between two folds
-RATE_NOISE = INTERFERENCE_NOISE = 0.08  # relative; stands for the error of linearising
+MEMORY = 20  # measurements between two folds
+RATE_NOISE, INTERFERENCE_NOISE = 0.035, 0.06  # relative; they stand for the error of linearising
 UNREPORTED_DB, UNREPORTED_SPREAD_DB = -8.0, 6.0  # against the weakest gain that a UAV reports
 SURPRISE = 4.0  # a mean square of standardised errors above this means another UAV, or beam
 
@@ -59,7 +59,20 @@ class GainFilter:
         """Return the estimate, [1 or segment, tx, rx]."""
         return np.exp(self.mean)[None] * self._shape
 
-    def keep(self, rows: Array) -> None:
+    def listen(self, before: Scene, power: Array, now: Scene) -> None:
+        """Learn from the TTI between two scenes, in which power[segment, link] was planned."""
+        setup, seen, rows = now.setup, now.observation, self.rows
+        sent, same_links = observations.last_power_share(seen)[rows], len(rows) == len(now.rows)
+        if not np.allclose(sent, power.mean(axis=0), rtol=1e-3, atol=1e-12):
+            power = sent[None]  # another policy acted, and only its totals are known
+        elif same_links and setup.scenario.radio.rate_model == "shannon":
+            gained = observations.se_so_far(seen) - observations.se_so_far(before.observation)
+            self.hear_rates(power, gained[rows] * setup.actions.ttis / now.sharers)
+        self.hear_interference(power, observations.interference_over_noise(seen)[rows])
+        if not same_links:
+            self._keep(now.rows)
+
+    def _keep(self, rows: Array) -> None:
         """Forget all but these rows, when the others have finished their uploads."""
         self._fold()
         kept = np.flatnonzero(np.isin(self.rows, rows))

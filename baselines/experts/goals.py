@@ -7,6 +7,7 @@ from baselines.solvers.lanes import kernel
 from uav_env.arrays import Array
 
 FAIR, EQUAL, FLOORS = range(3)
+_LEAST_PRESSURE = -12.0  # any lower, and a multiplier takes too long to come back
 
 
 class Goal(NamedTuple):
@@ -29,24 +30,32 @@ class Goal(NamedTuple):
     penalty: float = 0.0
 
 
+class Steering(NamedTuple):
+    """How the logarithm of a multiplier follows its link's shortfall."""
+
+    integral: float
+    proportional: float
+    insistence: float  # how far it may rise above a penalty, to lift a starved link to its floor
+
+
 @kernel
 def steer(
-    goal: Goal, rates: Array, pressure: Array, pull: Array, spare: Array, gains: tuple[float, float]
+    goal: Goal, rates: Array, pressure: Array, pull: Array, spare: Array, steering: Steering
 ) -> float:
     """Set `pull`, the worth of each link's rate, and return the goal's value.
 
-    Where the goal has a corner, the worth is a multiplier. Its logarithm follows the link's
-    shortfall with the integral and proportional `gains`, and `pressure` keeps the integral.
+    Where the goal has a corner, the worth is a multiplier. `pressure` keeps the integral part
+    of its logarithm.
     """
     links = len(goal.scale)
     if goal.kind == EQUAL:
-        value = _equal(goal, rates, pressure, pull, gains)
+        value = _equal(goal, rates, pressure, pull, steering)
     elif goal.kind == FLOORS:
-        value = _floors(goal, rates, pressure, pull, gains)
+        value = _floors(goal, rates, pressure, pull, steering)
     else:
         value = _fair(goal, rates, pull, spare)
         if links > len(goal.weight):
-            value -= _shared_floor(goal, rates, pressure, pull, gains)
+            value -= _shared_floor(goal, rates, pressure, pull, steering)
     total = 1e-30  # scaled to suit single precision, however low the rates
     for link in range(links):
         total += pull[link] * (rates[link] + 1e-9)
@@ -73,21 +82,23 @@ def _fair(goal: Goal, rates: Array, pull: Array, pooled: Array) -> float:
 
 
 @kernel
-def _shared_floor(goal: Goal, rates: Array, pressure: Array, pull: Array, gains: tuple) -> float:
+def _shared_floor(
+    goal: Goal, rates: Array, pressure: Array, pull: Array, steering: Steering
+) -> float:
     """Price the rates of the links that are not steered, and return the penalty."""
     first, kept = len(goal.weight), 0.0
     for link in range(first, len(goal.scale)):
         kept += goal.earned[link] + goal.scale[link] * rates[link]
     error = _clipped((goal.floor - kept) / max(1 - goal.floor, 1e-3))
-    pressure[first] = min(max(pressure[first] + gains[0] * error, -20.0), 0.0)
-    price = goal.penalty * math.exp(min(pressure[first] + gains[1] * error, 0.0))
+    pressure[first] = min(max(pressure[first] + steering.integral * error, _LEAST_PRESSURE), 0.0)
+    price = goal.penalty * math.exp(min(pressure[first] + steering.proportional * error, 0.0))
     for link in range(first, len(goal.scale)):
         pull[link] = price * goal.scale[link]
     return goal.penalty * max(goal.floor - kept, 0.0)
 
 
 @kernel
-def _equal(goal: Goal, rates: Array, pressure: Array, pull: Array, gains: tuple) -> float:
+def _equal(goal: Goal, rates: Array, pressure: Array, pull: Array, steering: Steering) -> float:
     # The level to reach is a mean weighted by the last multipliers, so that a UAV that is ahead
     # at no cost to the others does not hold it up.
     worst, level, coming, shares, highest = 1e300, 0.0, 1e-300, 0.0, -1e300
@@ -100,20 +111,20 @@ def _equal(goal: Goal, rates: Array, pressure: Array, pull: Array, gains: tuple)
     for uav in range(len(goal.weight)):
         reached = goal.earned[uav] + goal.scale[uav] * rates[uav]
         error = _clipped((level - shares * reached) / coming)
-        pressure[uav] = max(pressure[uav] - highest + gains[0] * error, -30.0)
-        pull[uav] = goal.scale[uav] * math.exp(pressure[uav] + gains[1] * error)
+        pressure[uav] = max(pressure[uav] - highest + steering.integral * error, _LEAST_PRESSURE)
+        pull[uav] = goal.scale[uav] * math.exp(pressure[uav] + steering.proportional * error)
     return worst
 
 
 @kernel
-def _floors(goal: Goal, rates: Array, pressure: Array, pull: Array, gains: tuple) -> float:
-    value, most = 0.0, math.log(1 + goal.penalty)
+def _floors(goal: Goal, rates: Array, pressure: Array, pull: Array, steering: Steering) -> float:
+    value, most = 0.0, math.log(1 + goal.penalty) + steering.insistence
     for uav in range(len(goal.weight)):
         reached = goal.earned[uav] + goal.scale[uav] * rates[uav]
         value += reached - goal.penalty * max(goal.floor - reached, 0.0)
         error = _clipped((goal.floor - reached) / (goal.scale[uav] * goal.floor + 1e-300))
-        pressure[uav] = min(max(pressure[uav] + gains[0] * error, 0.0), most)
-        boost = min(max(pressure[uav] + gains[1] * error, 0.0), most)
+        pressure[uav] = min(max(pressure[uav] + steering.integral * error, 0.0), most)
+        boost = min(max(pressure[uav] + steering.proportional * error, 0.0), most)
         pull[uav] = goal.scale[uav] * math.exp(boost)
     return value
 

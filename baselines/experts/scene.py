@@ -1,7 +1,7 @@
 """One observation as the problem that a climb solves."""
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import NamedTuple, Self
 
 import numpy as np
@@ -9,11 +9,13 @@ import numpy as np
 from baselines.experts.climb import Pace, Point, climb, scattered
 from baselines.experts.goals import Goal
 from baselines.policies.base import Plan
-from baselines.policies.lte import open_loop_power_dbm
+from baselines.policies.open_loop import share_on_band
 from uav_env import observations
-from uav_env.arrays import Array, Observation, from_db
+from uav_env.arrays import Array, Observation
 from uav_env.engine.setup import Setup
 from uav_env.radio import link
+
+FLAT_NEPERS = 0.06  # a channel whose gains spread less over the band, about 0.25 dB, is flat
 
 
 class Curve(NamedTuple):
@@ -46,13 +48,33 @@ class Scene:
         rows = np.append(steered, np.flatnonzero(observation.get("ground", ())))
         snr = observations.snr({"gain": observation["gain"][rows][:, rows]})
         snr = snr[None] if snr.ndim == 2 else snr.transpose(2, 0, 1)
-        # A vector env may write its next observation into the same memory.
-        kept = {key: np.array(value) for key, value in observation.items()}
-        return cls(setup, kept, rows, len(steered), snr)
+        return cls(setup, _copied(observation), rows, len(steered), snr)
+
+    def later(self, observation: Observation) -> Self:
+        """Return the scene later in the same interval, less the UAVs that have finished."""
+        kept = np.append(observation["active"][self.uav_rows] > 0, self.rows[self.uavs :] >= 0)
+        if kept.all():
+            return replace(self, observation=_copied(observation))
+        rows, uavs = self.rows[kept], int(kept[: self.uavs].sum())
+        snr = self.snr[:, kept][:, :, kept]
+        return replace(self, observation=_copied(observation), rows=rows, uavs=uavs, snr=snr)
+
+    def simplified(self) -> Self:
+        """Return the scene with one gain for the band, if that saves time and loses little."""
+        serving = np.einsum("sii->si", self.snr)
+        if len(self.rows) <= 16 or np.log(serving + 1e-30).std(axis=0).mean() > FLAT_NEPERS:
+            return self
+        return replace(self, snr=self.snr.mean(axis=0, keepdims=True))
 
     @property
     def uav_rows(self) -> Array:
         return self.rows[: self.uavs]
+
+    @property
+    def sharers(self) -> Array:
+        """K UAVs in a cell each count K times their rate."""
+        queue = observations.queue_length(self.observation)[self.rows]
+        return queue.clip(1, self.setup.options.uavs_per_cell)
 
     @property
     def curve(self) -> Curve:
@@ -60,10 +82,8 @@ class Scene:
 
     def ground_power(self) -> Array:
         """Return the ground users' powers over P_max. They follow open-loop control."""
-        setting, p_max_dbm = self.setup.scenario.open_loop, self.setup.scenario.uav.p_max_dbm
-        loss_db = observations.path_loss_db(self.observation)[self.rows[self.uavs :]]
-        power_dbm = open_loop_power_dbm(loss_db, setting.resource_blocks, setting, p_max_dbm)
-        return from_db(power_dbm - p_max_dbm)
+        share = share_on_band(self.observation, self.setup, self.setup.scenario.open_loop)
+        return share[self.rows[self.uavs :]]
 
     def start(self, ttis: int = 1, segments: int | None = None) -> Point:
         """Return a point to start afresh from."""
@@ -99,6 +119,11 @@ class Scene:
         carried.power[..., here] = point.power[..., there]
         carried.pressure[here] = point.pressure[there]
         return carried
+
+
+def _copied(observation: Observation) -> Observation:
+    """A vector env may write its next observation into the same memory."""
+    return {key: np.array(value) for key, value in observation.items()}
 
 
 def steered_rows(observation: Observation) -> Array:

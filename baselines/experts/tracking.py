@@ -10,7 +10,6 @@ from baselines.experts.climb import Point, load_kernels
 from baselines.experts.filtering import GainFilter
 from baselines.experts.scene import Scene
 from baselines.policies.base import Plan, Policy, tti_index
-from uav_env import observations
 from uav_env.arrays import Observation
 from uav_env.engine.setup import Setup
 from uav_env.errors import InputError
@@ -49,7 +48,7 @@ class Tracking(Policy):
 
     @classmethod
     def env_options(cls) -> dict[str, str]:
-        return {"action": "segments", "step": "tti"}
+        return {"action": "segments", "step": "tti", "observe": "segments"}
 
     def plan(self, observation: Observation, index: int) -> Plan:
         track = self._tracks.get(index)
@@ -59,16 +58,18 @@ class Tracking(Policy):
 
     def _decide(self, observation: Observation, last: _Track | None) -> _Track:
         ttis = self.setup.actions.ttis
-        tti, scene = tti_index(observation, ttis), Scene.of(observation, self.setup)
+        tti = tti_index(observation, ttis)
         ahead = min(ttis - tti, max(SLOTS // self._segments, 1))
         if last is not None and not self._follows(last.scene.observation, observation):
             last = None
         if last is None or tti == 0:
+            scene = Scene.of(observation, self.setup).simplified()
             belief = None if self._exact else GainFilter(scene, last and last.belief)
             start, pace = scene.start(ahead, self._segments), self._aim.first
         else:
-            if (belief := last.belief) is not None:
-                self._listen(belief, last, scene)
+            scene, belief = last.scene.later(observation), last.belief
+            if belief is not None:
+                belief.listen(last.scene, last.point.power[0], scene)
             power, pressure = scene.carried_from(last.scene, last.point)
             start, pace = Point(np.roll(power, -1, axis=0)[:ahead], pressure), self._aim.again
         if belief is not None:
@@ -86,21 +87,6 @@ class Tracking(Policy):
             return _alike(earlier, observation, "gain")
         # Full-buffer UAVs all come at the start of their episode, and stay to its end.
         return not self.setup.bursty and bool(observation["waiting"].any())
-
-    def _listen(self, belief: GainFilter, last: _Track, scene: Scene) -> None:
-        """Tell the filter what the last TTI showed."""
-        before, now, rows = last.scene.observation, scene.observation, last.scene.rows
-        sent, power = observations.last_power_share(now)[rows], last.point.power[0]
-        same_links = np.array_equal(rows, scene.rows)
-        if not np.allclose(sent, power.mean(axis=0), rtol=1e-3, atol=1e-12):
-            power = sent[None]  # another policy acted, and only its totals are known
-        elif same_links and self.setup.scenario.radio.rate_model == "shannon":
-            sharers = observations.queue_length(now).clip(1, self.setup.options.uavs_per_cell)
-            gained = observations.se_so_far(now) - observations.se_so_far(before)
-            belief.hear_rates(power, (gained * self.setup.actions.ttis / sharers)[rows])
-        belief.hear_interference(power, observations.interference_over_noise(now)[rows])
-        if not same_links:
-            belief.keep(scene.rows)
 
 
 def _alike(first: Observation, second: Observation, *keys: str) -> bool:
