@@ -126,8 +126,8 @@ class Link(Settings):
 
     adaptation: Literal["ideal", "outer_loop"] = "ideal"
     block_error_rate: float = Field(default=0.1, gt=0, lt=1)  # the target
-    step_db: float = Field(default=0.5, gt=0, le=10)  # the offset's fall after a failed block
-    curve_shift_db: float = Field(default=0.0, ge=-20, le=20)  # added to each scheme's SINR
+    step_db: float = Field(default=1.0, gt=0, le=10)  # the offset's fall after a failed block
+    curve_shift_db: float = Field(default=0.0, ge=0, le=20)  # added to each scheme's SINR
 
 
 class Ground(Settings):
