@@ -289,7 +289,7 @@ def test_a_finished_episode_asks_for_a_reset():
         ({"active_fraction": (0.9, 0.1)}, "low, high"),
         ({"scenario": "papr"}, "did you mean 'paper'"),
         ({"scenario": {"radio": {"bandwidth_hz": float("nan")}}}, "nan"),
-        ({"scenario": {"preset": "urban_macro", "uav": {"height_m": 20}}}, "above 22.5"),
+        ({"scenario": {"preset": "urban_macro", "uav": {"height_m": 301}}}, "1.5 to 300 m"),
         ({"scenario": {"traffic": {"arrivals_per_cell_s": 1e9}}, "traffic": "bursty"}, "limit"),
         ({"gains": [[1, -1], [0, 1]]}, "-1"),
         ({"gains": [[np.inf]]}, "inf"),
