@@ -28,7 +28,7 @@ ROW_BOUNDS = {
 _LOW, _HIGH = np.array(list(ROW_BOUNDS.values())).T.copy()
 
 
-def observation_space(rows: int, segments: int | None) -> spaces.Dict:
+def observation_space(rows: int, segments: int | None, ground: bool = False) -> spaces.Dict:
     """Return the space, with gains [tx, rx, segment], or [tx, rx] if `segments` is None."""
     shape = (rows, rows) if segments is None else (rows, rows, segments)
     boxes: dict[str, spaces.Space] = {
@@ -36,6 +36,8 @@ def observation_space(rows: int, segments: int | None) -> spaces.Dict:
     }
     boxes["gain"] = spaces.Box(GAIN_FLOOR, GAIN_CEILING, shape, np.float32)
     boxes["tti"] = spaces.Box(0, 1, (1,), np.float32)  # share of the interval gone
+    if ground:
+        boxes["ground"] = spaces.Box(0, 1, (rows,), np.float32)  # 1 where a ground user sends
     return spaces.Dict(boxes)
 
 

@@ -1,6 +1,7 @@
 """The UAVs of one episode: when they come, which rows they hold, and how they fared."""
 
-from dataclasses import dataclass
+import math
+from dataclasses import dataclass, field
 from typing import Any
 
 import numpy as np
@@ -13,6 +14,7 @@ from uav_env.engine.state import UAV, Uavs
 from uav_env.errors import InputError
 from uav_env.radio.channels import Channel, GivenChannel
 from uav_env.radio.drawing import draw_channel, finish_channels
+from uav_env.radio.ground import draw_ground
 
 
 @dataclass(frozen=True)
@@ -22,13 +24,25 @@ class Outcome:
     se: Array  # bit/s/Hz; bursty: bits sent / (bandwidth × time in the network)
     finished: Array
     backlog: Array  # UAVs in the network at the start of each interval after the warm-up
+    # Each ground user's mean SE while it was served, and what it would be with the UAVs silent.
+    ground_se: Array = field(default_factory=lambda: np.empty(0))
+    ground_quiet_se: Array = field(default_factory=lambda: np.empty(0))
+    cost: float = math.nan  # the mean of info["cost"] after the warm-up, if there are ground users
 
 
 class Episode:
     """Made by `draw_episodes`. Its methods take its own network's `rows`, [row] of `ROW`."""
 
-    def __init__(self, setup: Setup, noise_seed: int, arrival_s: Array, channel: Channel) -> None:
-        self._setup, self.noise_seed, self.channel = setup, noise_seed, channel
+    def __init__(
+        self,
+        setup: Setup,
+        noise_seed: int,
+        arrival_s: Array,
+        channel: Channel,
+        ground: Channel | None,
+    ) -> None:
+        self._setup, self.noise_seed = setup, noise_seed
+        self.channel, self.ground = channel, ground
         self.uavs: Uavs = np.zeros(len(arrival_s), UAV)
         self.uavs["id"], self.uavs["arrival_s"] = np.arange(len(arrival_s)), arrival_s
         self.uavs["bits_left"] = setup.scenario.traffic.upload_bits
@@ -36,6 +50,7 @@ class Episode:
         self.backlog: list[int] = []
         # The UAVs in the network and their cells; those granted a row, and those rows, ascending.
         self.present = self.cell = self.granted = self.granted_rows = np.empty(0, int)
+        self.ground_cells = self.ground_rows = np.empty(0, int)  # where a ground user is served
         self._achievable_se = np.empty(0)
 
     @property
@@ -59,6 +74,9 @@ class Episode:
         self.backlog.append(len(self.present))
         lengths = np.bincount(self.cell, minlength=setup.cells)
         _seat(self.uavs, self.granted, rows, self.granted_rows, lengths, _NOBODY)
+        if self.ground is not None:
+            (self.ground_cells,) = (lengths == 0).nonzero()
+            self.ground_rows = self.ground_cells * per_cell
 
     def end_interval(self, rows: Array) -> None:
         """Take back the rows, and tell the scheduler what each UAV got."""
@@ -74,27 +92,34 @@ class Episode:
         _unseat(self.uavs, rows, self.granted_rows, achieved_se)
         return achieved_se
 
-    def outcome(self, time_s: float) -> Outcome:
+    def outcome(self, time_s: float, **ground: Any) -> Outcome:
         """Return the results up to this time, as of the last `update_uavs`."""
-        traffic = self._setup.traffic
-        warm_up = round(traffic.warm_up_s / self._setup.scenario.radio.interval_s)
-        return Outcome(*traffic.score(self.uavs, time_s), np.array(self.backlog[warm_up:]))
+        backlog = np.array(self.backlog[self._setup.warm_up :])
+        return Outcome(*self._setup.traffic.score(self.uavs, time_s), backlog, **ground)
+
+    def transmitters(self) -> list[tuple[Channel, Array, Array]]:
+        """Return, for the UAVs and then any ground users: their channel, their ids, their rows."""
+        uavs = self.channel, self.granted, self.granted_rows
+        return (
+            [uavs]
+            if self.ground is None
+            else [uavs, (self.ground, self.ground_cells, self.ground_rows)]
+        )
 
     def row_gains(self, intervals_ago: int = 0) -> Array:
         """Return the linear gains [tx, rx, segment] of those who now hold the rows."""
         setup = self._setup
         time_s = self.interval_start_s - intervals_ago * setup.scenario.radio.interval_s
         gain = np.zeros((setup.rows, setup.rows, setup.actions.segments), np.float32)
-        by_cell = self.channel.gains(self.granted, time_s)
-        gain[self.granted_rows] = by_cell[..., setup.cell_of_row].transpose(0, 2, 1)
+        for channel, users, rows in self.transmitters():
+            gain[rows] = channel.gains(users, time_s)[..., setup.cell_of_row].transpose(0, 2, 1)
         return gain
 
     def row_positions_m(self) -> Array:
         """Return where those who hold the rows were as the interval began: [row, 3], 0 if idle."""
         position_m = np.zeros((self._setup.rows, 3), np.float32)
-        position_m[self.granted_rows] = self.channel.positions_m(
-            self.granted, self.interval_start_s
-        )
+        for channel, users, rows in self.transmitters():
+            position_m[rows] = channel.positions_m(users, self.interval_start_s)
         return position_m
 
     def _queue(self, rows: Array, time_s: float) -> scheduling.Queue:
@@ -114,8 +139,14 @@ def draw_episodes(setup: Setup, rngs: list[np.random.Generator], drop: int | Non
     """Draw everything that is random in each episode, so that no action can disturb it."""
     seeds = [int(rng.integers(2**63)) for rng in rngs]
     arrivals_s, channels = zip(*(_draw_uavs(setup, rng, drop) for rng in rngs), strict=True)
-    finished = finish_channels(setup.network, list(channels)) if setup.network else channels
-    return [Episode(setup, *each) for each in zip(seeds, arrivals_s, finished, strict=True)]
+    grounds: list[Channel | None] = [None] * len(rngs)
+    if setup.network is not None:
+        channels = tuple(finish_channels(setup.network, channels))
+        if setup.scenario.ground.enabled:
+            grounds = [draw_ground(setup.network, rng) for rng in rngs]
+    return [
+        Episode(setup, *each) for each in zip(seeds, arrivals_s, channels, grounds, strict=True)
+    ]
 
 
 def _draw_uavs(setup: Setup, rng: np.random.Generator, drop: int | None) -> tuple[Array, Any]:
@@ -149,6 +180,7 @@ def _seat(
     per_cell, seated = len(rows) // len(lengths), rows["uav"]
     for i, row in enumerate(rows):
         seated[i], row.queue, row.sharers, row.interval_se = nobody[0], 0, 0, 0.0
+        row.ground, row.ground_power_mw = False, 0.0
     for place, i in enumerate(granted_rows):
         seated[i], rows[i].queue = uavs[granted[place]], lengths[i // per_cell]
         rows[i].sharers = min(rows[i].queue, per_cell)

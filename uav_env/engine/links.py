@@ -12,22 +12,24 @@ class Links:
     def __init__(self, networks: int, rows: int, segments: int, noise_mw: float) -> None:
         self.cross = np.zeros((networks, rows, segments, rows), np.float32)  # [., tx, segment, rx]
         self.serving = np.zeros((networks, segments, rows), np.float32)  # left out of `cross`
+        self.background = np.ones((networks, segments, rows))  # noise and ground users, as heard
         self.per_noise = segments / noise_mw
 
-    def load(self, network: int, gain: Array, rows: Array) -> Array:
+    def load(self, network: int, gain: Array, rows: Array, wideband: Array) -> None:
         """Take the gains [user, segment, cell] of the users in these rows.
 
-        Returns the mean over segments, [tx, rx]. Other rows go stale: they never transmit.
+        Adds their mean over segments to wideband[tx, rx]. Other rows go stale, and never transmit.
         """
-        return _load(gain, rows, self.per_noise, self.cross[network], self.serving[network])
+        _load(gain, rows, self.per_noise, self.cross[network], self.serving[network], wideband)
 
 
 @njit(cache=True, fastmath=True, nogil=True)
-def _load(gain: Array, rows: Array, scale: float, cross: Array, serving: Array) -> Array:
+def _load(
+    gain: Array, rows: Array, scale: float, cross: Array, serving: Array, wideband: Array
+) -> None:
     _, segments, cells = gain.shape
     size, factor, share = len(cross), np.float32(scale), np.float32(1 / segments)
     per_cell = size // cells
-    wideband = np.zeros((size, size), np.float32)
     for user, tx in enumerate(rows):
         for s in range(segments):
             if per_cell == 1:
@@ -42,4 +44,3 @@ def _load(gain: Array, rows: Array, scale: float, cross: Array, serving: Array) 
         for s in range(segments):
             serving[s, tx] = cross[tx, s, tx]
             cross[tx, s, tx] = 0
-    return wideband

@@ -23,6 +23,9 @@ QOS_PENALTY = 10.0
 FAIR_OFFSET = 0.01
 """Added to a spectral efficiency before its logarithm, so that silence costs a finite amount."""
 
+COST_PENALTY = 20.0
+"""What the ground users' loss above their budget costs in "protect_ground", for each UAV."""
+
 
 class IntervalObjective(ABC):
     """Subclass it, and name the class in `OBJECTIVES`."""
@@ -118,6 +121,33 @@ def _sum_of_logs(rows: Rows, networks: Networks) -> Array:
     return value
 
 
+class ProtectGround(ProportionalFairness):
+    """Σ ln(R + 0.01) − 20 × (number of UAVs) × max(the interval's cost − budget, 0)."""
+
+    @classmethod
+    def check(cls, name: str, traffic: TrafficModel) -> None:
+        if not traffic.scenario.ground.enabled:
+            raise InputError(
+                f"objective={name!r} needs ground users: scenario='3gpp_uma', or ground.enabled"
+            )
+        super().check(name, traffic)
+
+    def value(self, rows: Rows, networks: Networks) -> Array:
+        overdraft = _overdraft(rows, networks, self.scenario.ground.budget)
+        return super().value(rows, networks) - COST_PENALTY * overdraft
+
+
+@njit(cache=True)
+def _overdraft(rows: Rows, networks: Networks, budget: float) -> Array:
+    """Return the cost above the budget, times the number of UAVs that hold a row."""
+    value = np.zeros(len(rows))
+    for n, network in enumerate(networks):
+        for row in rows[n]:
+            if row.sharers:
+                value[n] += max(network.interval_cost - network.elapsed * budget, 0.0)
+    return value
+
+
 class Delay(IntervalObjective):
     """Minus the seconds that UAVs spend in the network, whether they send or wait."""
 
@@ -166,6 +196,7 @@ OBJECTIVES: dict[str, type[IntervalObjective]] = {
     "max_sum": MaxSum,
     "proportional_fair": ProportionalFairness,
     "delay": Delay,
+    "protect_ground": ProtectGround,
 }
 
 if TYPE_CHECKING:

@@ -36,6 +36,8 @@ class Observer:
         features, elapsed = _encode(rows, networks, constants, self._setup.terminates)
         observation = dict(zip(ROW_BOUNDS, features, strict=True))
         observation["gain"], observation["tti"] = self._gain.copy(), elapsed
+        if self._setup.scenario.ground.enabled:
+            observation["ground"] = rows["ground"].astype(np.float32)
         return observation
 
     def _reported_snr(self, episode: Episode) -> Array:

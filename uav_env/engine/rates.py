@@ -15,17 +15,21 @@ class RateModel(ABC):
         self.scenario = scenario
 
     @abstractmethod
-    def se(self, sinr: Array, power_mw: Array, rows: Rows, networks: Networks) -> Array:
+    def bound(self, sinr: Array) -> Array:
         """Return bit/s/Hz [network, row], fresh, from linear SINRs [network, segment, row]."""
+
+    def se(self, sinr: Array, power_mw: Array, rows: Rows, networks: Networks) -> Array:
+        """Return this TTI's rates. They are the `bound`, unless a model has memory or chance."""
+        return self.bound(sinr)
 
 
 class Shannon(RateModel):
-    def se(self, sinr: Array, power_mw: Array, rows: Rows, networks: Networks) -> Array:
+    def bound(self, sinr: Array) -> Array:
         return link.shannon_se(sinr)
 
 
 class Attenuated(RateModel):
-    def se(self, sinr: Array, power_mw: Array, rows: Rows, networks: Networks) -> Array:
+    def bound(self, sinr: Array) -> Array:
         return link.attenuated_se(sinr)
 
 

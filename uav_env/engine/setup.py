@@ -104,6 +104,11 @@ class Setup:
         """The length of an episode."""
         return self.traffic.intervals
 
+    @property
+    def warm_up(self) -> int:
+        """How many intervals an episode's outcome leaves out."""
+        return round(self.traffic.warm_up_s / self.scenario.radio.interval_s)
+
     @cached_property
     def terminates(self) -> bool:
         """An episode of one interval shows its own end, in "tti". Longer ones are cut off."""
@@ -111,8 +116,8 @@ class Setup:
 
     def observation_space(self) -> spaces.Dict:
         """Return the space of an observation by its keys, whether or not the env is `flat`."""
-        per_segment = self.options.observe == "segments"
-        return observation_space(self.rows, self.actions.segments if per_segment else None)
+        segments = self.actions.segments if self.options.observe == "segments" else None
+        return observation_space(self.rows, segments, self.scenario.ground.enabled)
 
     def env_spaces(self) -> tuple[spaces.Space, spaces.Box]:
         """Return one env's observation and action spaces."""
@@ -173,6 +178,8 @@ def _given_gains(source: Any, scenario: Scenario) -> tuple[Array, Scenario]:
     gains = _read(load_gains, source) if is_file else as_drops(source)
     if scenario.flight.path != "hover":
         raise InputError(f"flight.path={scenario.flight.path!r} needs a channel model, not gains")
+    if scenario.ground.enabled:
+        raise InputError("ground.enabled needs a channel model: gains hold no ground users")
     if (snr := gains.max() * scenario.p_max_mw / scenario.radio.noise_mw) > 1e10**GAIN_CEILING:
         raise InputError(
             f"the gain {gains.max():g} gives an SNR of {10 * math.log10(snr):.0f} dB; the limit is "

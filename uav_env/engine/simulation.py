@@ -10,6 +10,7 @@ import numpy as np
 from uav_env.arrays import Array, Observation
 from uav_env.engine import state, tti
 from uav_env.engine.episode import Episode, Outcome, draw_episodes
+from uav_env.engine.ground import Ground
 from uav_env.engine.links import Links
 from uav_env.engine.objectives import OBJECTIVES
 from uav_env.engine.observing import Observer
@@ -49,6 +50,9 @@ class Simulation:
         self._links = Links(networks, setup.rows, radio.segments, radio.noise_mw)
         self._sinr = np.zeros((networks, radio.segments, setup.rows))
         self._rate_model = RATE_MODELS[radio.rate_model](scenario)
+        self._ground = (
+            Ground(setup, networks, self._rate_model) if scenario.ground.enabled else None
+        )
         self._objective = OBJECTIVES[setup.options.objective](setup.traffic, networks)
         self._observer = Observer(setup, networks)
         self._tracer = Tracer(networks, setup.rows) if setup.options.trace else None
@@ -72,6 +76,8 @@ class Simulation:
         self.episodes.update(zip(chosen, episodes, strict=True))
         self.networks["clock"][chosen], self.running[chosen] = 0, True
         self.rows["interference"][chosen] = 1
+        if self._ground:
+            self._ground.begin_episodes(chosen)
         self._begin_intervals(chosen)
 
     def step(self, action: Array) -> Step:
@@ -96,14 +102,18 @@ class Simulation:
         rows, networks, links, sinr = self.rows, self.networks, self._links, self._sinr
         power_mw = self.setup.actions.to_power_mw(action, index)
         sending = tti.apply_powers(power_mw, rows, networks)
-        tti.hear_interference(links.cross, links.serving, power_mw, rows, networks, sinr)
+        tti.hear_interference(
+            links.cross, links.serving, links.background, power_mw, rows, networks, sinr
+        )
         se = self._rate_model.se(sinr, power_mw, rows, networks)
         tti.deliver_bits(se, rows, networks, self._constants)
-        interval_ended = tti.advance_clocks(networks, self._constants)
-        reward = tti.pay_rewards(self._objective.value(rows, networks), networks)
         info = {"se": se, "power_mw": power_mw, "active": sending}
+        if self._ground:
+            info["cost"] = self._ground.count_cost(se, rows, networks)
         if self._tracer:
             info["sinr"] = sinr.copy()
+        interval_ended = tti.advance_clocks(networks, self._constants)
+        reward = tti.pay_rewards(self._objective.value(rows, networks), networks)
         return reward, info, interval_ended
 
     def opening_info(self) -> Info:
@@ -111,6 +121,8 @@ class Simulation:
         active = self.rows["uav"]["bits_left"] > 0
         power_mw = np.zeros((*active.shape, self.setup.actions.segments))
         info = {"se": np.zeros(active.shape), "power_mw": power_mw, "active": active}
+        if self._ground:
+            info["cost"] = np.zeros(len(active))
         if self._tracer:
             info |= self._tracer.describe(self.rows, active, np.zeros_like(self._sinr))
         return info
@@ -134,7 +146,9 @@ class Simulation:
         """Return a function that gives the outcome up to now, even after a reset."""
         episode = self.episode(network)
         episode.update_uavs(self.rows[network])
-        return partial(episode.outcome, self.time_s(network))
+        clock = int(self.networks["clock"][network])
+        ground = self._ground.results(network, clock) if self._ground else {}
+        return partial(episode.outcome, self.time_s(network), **ground)
 
     def stop(self, chosen: Array) -> None:
         """End these networks' episodes where they are."""
@@ -154,7 +168,7 @@ class Simulation:
             self._begin_intervals(ended)
 
     def _begin_intervals(self, chosen: list[int]) -> None:
-        self.networks["paid"][chosen] = 0
+        self.networks["paid"][chosen] = self.networks["interval_cost"][chosen] = 0
         # Stage by stage: a network's gains would push the interpreter's data out of the cache.
         for network in chosen:
             episode, time_s = self.episodes[network], self.time_s(network)
@@ -163,8 +177,14 @@ class Simulation:
             if self._tracer:
                 self._tracer.begin_interval(network, episode)
         for network in chosen:
-            episode = self.episodes[network]
-            gain = episode.channel.gains(episode.granted, self.time_s(network))
-            wideband = self._links.load(network, gain, episode.granted_rows)
-            self.rows["serving_gain"][network] = wideband.diagonal() / self._links.per_noise
-            self._observer.report(network, episode, wideband)
+            self._load_links(network)
+
+    def _load_links(self, network: int) -> None:
+        episode, rows, links = self.episodes[network], self.rows[network], self._links
+        wideband = np.zeros((len(rows), len(rows)), np.float32)
+        for channel, users, held in episode.transmitters():
+            links.load(network, channel.gains(users, self.time_s(network)), held, wideband)
+        rows["serving_gain"] = wideband.diagonal() / links.per_noise
+        if self._ground:
+            self._ground.begin_interval(network, rows, episode.ground_rows, links)
+        self._observer.report(network, episode, wideband)

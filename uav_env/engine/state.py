@@ -39,7 +39,9 @@ ROW = record(
     serving_gain=float,  # the mean over segments
     interval_se=float,  # so far, averaged over the whole interval
     interference=float,  # with noise, over noise, in the last TTI
-    sending=bool,  # in the last TTI
+    sending=bool,  # whether its UAV had bits to send in the last TTI
+    ground=bool,  # whether the cell's ground user holds it
+    ground_power_mw=float,
 )
 """One of a cell's places for a transmitter, during one interval."""
 
@@ -47,6 +49,7 @@ NETWORK = record(
     clock=np.int64,  # TTIs played
     elapsed=float,  # the share of its interval that the last TTI completed, in (0, 1]
     paid=float,  # the rewards of this interval so far
+    interval_cost=float,  # to ground users, so far, averaged over the whole interval
     running=bool,
 )
 """One network of the batch."""

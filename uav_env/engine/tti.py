@@ -10,36 +10,50 @@ from uav_env.radio.link import add_interference, signal_over
 
 @njit(cache=True, fastmath=True, nogil=True)
 def apply_powers(power_mw: Array, rows: Rows, networks: Networks) -> Array:
-    """Silence, in power_mw[network, row, segment], rows with nothing to send. Return the others."""
-    sending = np.empty(rows.shape, np.bool_)
+    """Return which rows' UAVs have bits to send. Override the others in power_mw[., row, segment].
+
+    An idle row is silent, and a ground user spreads its own power over the band.
+    """
+    sending, segments = np.empty(rows.shape, np.bool_), power_mw.shape[2]
     for n in range(len(rows)):
         for i, row in enumerate(rows[n]):
             row.sending = sending[n, i] = networks[n].running and row.uav.bits_left > 0
-            total_mw = 0.0
-            for s in range(power_mw.shape[2]):
-                power_mw[n, i, s] *= row.sending
-                total_mw += power_mw[n, i, s]
             if row.sending:
+                total_mw = 0.0
+                for s in range(segments):
+                    total_mw += power_mw[n, i, s]
                 row.uav.last_power_mw = total_mw
+                continue
+            for s in range(segments):
+                power_mw[n, i, s] = row.ground_power_mw / segments
+            if row.ground:
+                row.uav.last_power_mw = row.ground_power_mw
     return sending
 
 
 @njit(cache=True, error_model="numpy", nogil=True)
 def hear_interference(
-    cross: Array, serving: Array, power_mw: Array, rows: Rows, networks: Networks, sinr: Array
+    cross: Array,
+    serving: Array,
+    background: Array,
+    power_mw: Array,
+    rows: Rows,
+    networks: Networks,
+    sinr: Array,
 ) -> None:
     """Fill sinr[network, segment, row], and note what each row hears. See `Links` for the gains."""
     _, segments, size = sinr.shape
     total, heard, senders = np.empty((segments, size)), np.empty(size), np.empty(size, np.int64)
     for n in range(len(rows)):
         if not networks[n].running:
-            sinr[n] = 0
             continue
         count = 0
         for i, row in enumerate(rows[n]):
             senders[count] = i
             count += row.sending and row.uav.last_power_mw > 0
-        total[:] = 1.0
+        for s in range(segments):
+            for i in range(size):
+                total[s, i] = background[n, s, i]
         add_interference(cross[n], power_mw[n], senders[:count], total)
         signal_over(serving[n], power_mw[n], total, sinr[n])
         heard[:] = 0
