@@ -3,6 +3,7 @@
 from abc import ABC, abstractmethod
 
 from uav_env.arrays import Array
+from uav_env.engine.adaptation import loop_settings, send_blocks
 from uav_env.engine.state import Networks, Rows
 from uav_env.radio import link
 from uav_env.scenario.parameters import Scenario
@@ -33,4 +34,21 @@ class Attenuated(RateModel):
         return link.attenuated_se(sinr)
 
 
-RATE_MODELS: dict[str, type[RateModel]] = {"shannon": Shannon, "attenuated": Attenuated}
+class LinkAdaptation(Shannon):
+    """UAVs send blocks that can fail. Ground users keep Shannon's rate, so their cost is exact."""
+
+    def __init__(self, scenario: Scenario) -> None:
+        super().__init__(scenario)
+        self._thresholds, self._loop = loop_settings(scenario.link)
+
+    def se(self, sinr: Array, power_mw: Array, rows: Rows, networks: Networks) -> Array:
+        se = self.bound(sinr)
+        send_blocks(se, sinr, power_mw, rows, networks, self._thresholds, self._loop)
+        return se
+
+
+RATE_MODELS: dict[str, type[RateModel]] = {
+    "shannon": Shannon,
+    "attenuated": Attenuated,
+    "mcs": LinkAdaptation,
+}

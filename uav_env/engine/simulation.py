@@ -75,6 +75,7 @@ class Simulation:
         episodes = draw_episodes(self.setup, list(rngs.values()), drop)
         self.episodes.update(zip(chosen, episodes, strict=True))
         self.networks["clock"][chosen], self.running[chosen] = 0, True
+        self.networks["seed"][chosen] = [episode.noise_seed for episode in episodes]
         self.rows["interference"][chosen] = 1
         if self._ground:
             self._ground.begin_episodes(chosen)

@@ -29,6 +29,8 @@ UAV = record(
     se_sum=float,  # over the TTIs of the episode
     mean_se=float,  # the scheduler's running mean
     last_power_mw=float,
+    measured_sinr=float,  # link adaptation: the effective SINR of its last block; 0 before any
+    offset_db=float,  # and what the outer loop adds to that
 )
 """One UAV over its whole stay. While it holds a row, the row's copy is the current one."""
 
@@ -46,6 +48,7 @@ ROW = record(
 """One of a cell's places for a transmitter, during one interval."""
 
 NETWORK = record(
+    seed=np.int64,  # of block errors
     clock=np.int64,  # TTIs played
     elapsed=float,  # the share of its interval that the last TTI completed, in (0, 1]
     paid=float,  # the rewards of this interval so far
