@@ -7,7 +7,7 @@ import numpy as np
 
 import uav_env
 
-env = uav_env.parallel_env(sites=3, action="wideband", objective="proportional_fair")
+env = uav_env.parallel_env(scenario="small", action="wideband", objective="proportional_fair")
 
 
 def act(weights: np.ndarray, own: dict[str, np.ndarray], cell: int) -> np.ndarray:
