@@ -20,19 +20,31 @@ def blocks(page, language):
     return re.findall(rf"^```{language}\n(.*?)^```", page.read_text(), re.DOTALL | re.MULTILINE)
 
 
+# What each example that learns must have learnt, given its variables.
+LEARNT = {
+    "shared_policy": lambda names: names["after"] > names["before"] + 0.5,
+    "cleanrl_ppo": lambda names: names["after"] > names["before"] + 2,
+    "torchrl_ppo": lambda names: names["after"] > names["before"] + 1,
+    "offline_minari": lambda names: names["worst_se"]["clone"] > 1.5 * names["worst_se"]["olpc"],
+}
+
+
 @pytest.mark.parametrize("example", sorted(ROOT.glob("examples/*.py")), ids=lambda path: path.stem)
-def test_an_example_runs(example, capsys):
-    names = runpy.run_path(example, run_name="__main__")
+def test_an_example_runs(example, capsys, tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    monkeypatch.setenv("MINARI_DATASETS_PATH", str(tmp_path))
+    names = runpy.run_path(str(example), run_name="__main__")
     printed = capsys.readouterr().out
     assert re.search(r"\d\.\d", printed) and "nan" not in printed
-    if example.stem == "shared_policy":
-        assert names["after"] > names["before"] + 0.5
+    if example.stem in LEARNT:
+        assert LEARNT[example.stem](names), printed
 
 
 def test_the_example_policy_is_benchmarked(evaluate, monkeypatch):
     monkeypatch.syspath_prepend(ROOT)
     spec = "examples.own_policy:LeakageControl"
-    assert evaluate("--episodes", 2, "--policy", spec)["policies"][spec]["se"]["mean"] > 1
+    results = evaluate("--sites", 3, "--episodes", 2, "--policy", spec)
+    assert results["policies"][spec]["se"]["mean"] > 1
 
 
 def test_the_notebook_runs_and_draws():
