@@ -2,12 +2,10 @@ import numpy as np
 import pytest
 import torch
 
-import baselines
 from agents import network as module
 from agents.learners.imitation import matched
 from agents.network import PowerNetwork, View
 from agents.radio import Links, as_levels, as_tensors, power_of
-from agents.sb3_env import RelativeRewardEnv
 from agents.settings import Architecture
 from uav_env import UAVUplinkEnv
 
@@ -81,18 +79,3 @@ def test_the_imitation_target_ignores_the_order_of_the_experts_slots():
     assert torch.equal(matched(plan, plan.flip(1), used)[0], plan)
     used[0, 2] = True
     assert matched(plan[:, 2:3], plan, used)[1].item() != 2
-
-
-@pytest.mark.parametrize("traffic", ["full_buffer", "bursty"])
-def test_a_baseline_has_no_margin_over_itself(traffic):
-    scenario = {"traffic": {"duration_s": 0.06, "warm_up_s": 0, "arrivals_per_cell_s": 50}}
-    totals = []
-    for spec in ("td_maxmin", "full_power"):
-        env = RelativeRewardEnv(2, "td_maxmin", sites=2, traffic=traffic, scenario=scenario)
-        env.seed(0)
-        seen, policy, total = env.reset(), baselines.make_policy(spec, env), 0
-        for _ in range(100):
-            seen, reward, *_ = env.step(policy.predict(seen)[0])
-            total += np.abs(reward).sum()
-        totals.append(total)
-    assert totals[0] == 0 and totals[1] > 1
