@@ -17,7 +17,7 @@ from safetensors.numpy import save
 from agents.settings import Training
 from uav_env.errors import InputError, check_choice
 from uav_env.files import atomic_write
-from uav_env.files.records import read_record
+from uav_env.files.stored import read_record
 
 FORMAT = 1
 PRETRAINED = Path(__file__).parent / "pretrained"

@@ -6,7 +6,7 @@ from typing import Any, Literal
 from pydantic import Field
 
 from uav_env.actions import ActionMap
-from uav_env.engine.objectives import Objective
+from uav_env.engine.objectives import ObjectiveName
 from uav_env.errors import InputError
 from uav_env.seeds import MAX_SEED
 from uav_env.validated import Settings
@@ -38,7 +38,7 @@ class Training:
 
     algo: Algorithm = "ppo"
     """ppo and sac are model-free; imitate copies --expert; unrolled differentiates the rates."""
-    objective: Objective = "proportional_fair"
+    objective: ObjectiveName = "proportional_fair"
     """What the agent maximises."""
     action: AgentAction | None = None
     """A power per UAV and TTI, per segment too, or a whole interval's plan (unrolled's default)."""

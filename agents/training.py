@@ -21,7 +21,7 @@ from agents.radio import as_tensors
 from agents.settings import Training
 from agents.validation import Validation
 from uav_env.errors import InputError
-from uav_env.files.records import first_difference, plain, versions, write_record
+from uav_env.files.stored import first_difference, plain, versions, write_record
 from uav_env.seeds import episode_seed
 
 LEARNERS: dict[str, Callable[..., Learner]] = {

@@ -5,7 +5,7 @@ from pathlib import Path
 
 from agents import runs
 from uav_bench.report import figures
-from uav_env.files.records import read_record
+from uav_env.files.stored import read_record
 
 
 def main() -> None:
