@@ -52,6 +52,8 @@ def test_the_cost_is_the_share_of_the_grounds_rate_that_uavs_take(plain_rates, o
         both = np.where(ground[:, None], alone, info["power_mw"])
         np.testing.assert_allclose(info["power_mw"], both, rtol=1e-5)
         np.testing.assert_allclose(observations.path_loss_db(seen)[ground], loss_db, atol=1e-3)
+        share = observations.last_power_share(seen)[ground]
+        np.testing.assert_allclose(share * 10**2.3, alone[ground].sum(axis=1), rtol=1e-4)
         quiet, loud = (plain_rates(gain, power, noise_mw)[ground] for power in (alone, both))
         np.testing.assert_allclose(info["se"][ground], loud, rtol=1e-4)
         assert info["cost"] == pytest.approx(1 - loud.sum() / quiet.sum(), abs=1e-6)

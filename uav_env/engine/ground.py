@@ -43,6 +43,7 @@ class Ground:
             path_loss_db, setting.resource_blocks, setting, scenario.uav.p_max_dbm
         )
         rows["ground"][held], rows["ground_power_mw"][held] = True, from_db(power_dbm)
+        rows["uav"]["last_power_mw"][held] = rows["ground_power_mw"][held]  # it is known ahead
         segments, background = scenario.radio.segments, links.background[network]
         power_mw = np.repeat(rows["ground_power_mw"][:, None] / segments, segments, axis=1)
         background[:], sinr = 1, np.empty((1, *background.shape))

@@ -23,11 +23,9 @@ def apply_powers(power_mw: Array, rows: Rows, networks: Networks) -> Array:
                 for s in range(segments):
                     total_mw += power_mw[n, i, s]
                 row.uav.last_power_mw = total_mw
-                continue
-            for s in range(segments):
-                power_mw[n, i, s] = row.ground_power_mw / segments
-            if row.ground:
-                row.uav.last_power_mw = row.ground_power_mw
+            else:
+                for s in range(segments):
+                    power_mw[n, i, s] = row.ground_power_mw / segments
     return sending
 
 
