@@ -52,6 +52,9 @@ class Viewer:
             se = step.info["se"][0]
         se = se[episode.granted_rows]
         self._place_uavs(simulation, se)
+        if episode.ground is not None:
+            position_m = episode.ground.positions_m(episode.ground_cells, time_s)
+            self._ground.set_offsets(position_m[:, :2] / 1000)
         power_mw = np.zeros(self._grid_shape) if step is None else step.info["power_mw"][0]
         self._grid.set_data(to_db(power_mw.T))
         queue = np.bincount(episode.cell, minlength=setup.cells)
@@ -103,6 +106,9 @@ class Viewer:
         self._beam_km = pad = (high - low).max() / 20
         arms = np.stack([site_km, site_km + pad / 2 * unit_vector(cells.azimuth_deg)], axis=1)
         axes.add_collection(LineCollection(list(arms), colors="black", linewidths=1.2))
+        if self._setup.scenario.ground.enabled:
+            self._ground = axes.scatter([], [], 12, "#D55E00", "s", label="Ground user", zorder=2)
+            axes.legend(loc="upper left", fontsize=8, handletextpad=0.1, borderaxespad=0.2)
         axes.set(xlabel="East (km)", ylabel="North (km)", aspect="equal")
         axes.set(xlim=(low[0] - pad, high[0] + pad), ylim=(low[1] - pad, high[1] + pad))
 
@@ -118,7 +124,8 @@ class Viewer:
             origin="lower",
             interpolation="nearest",
         )
-        axes.set(xlabel="UAV", ylabel="Segment")
+        ground = self._setup.scenario.ground.enabled
+        axes.set(xlabel="UAV or ground user" if ground else "UAV", ylabel="Segment")
         axes.yaxis.set_major_locator(MaxNLocator(4, integer=True))
         self._figure.colorbar(self._grid, ax=axes, label="Power (dBm)", extend="min", aspect=8)
 
