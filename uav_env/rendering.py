@@ -1,5 +1,7 @@
 """Pictures of a running simulation: the map, the power grid and the queues."""
 
+import io
+import sys
 from typing import Any
 
 import numpy as np
@@ -7,6 +9,7 @@ from matplotlib import colormaps
 from matplotlib.backends.backend_agg import FigureCanvasAgg
 from matplotlib.collections import LineCollection, PolyCollection
 from matplotlib.figure import Figure
+from matplotlib.image import imsave
 from matplotlib.ticker import MaxNLocator
 
 from uav_env.arrays import Array, to_db
@@ -19,11 +22,13 @@ _MAX_SE, _POWER_RANGE_DB = 3.0, 30
 
 
 class Viewer:
-    """Draws the first network of a simulation, into an array or a window."""
+    """Draws the first network of a simulation, into an array, a window or a notebook's cell."""
 
     def __init__(self, setup: Setup, *, window: bool = False, title: str = "") -> None:
-        self._setup, self._window, self._title = setup, window, title.replace("$", r"\$")
-        if window:
+        self._setup, self._title = setup, title.replace("$", r"\$")
+        self._notebook = _NotebookScreen() if window and _in_notebook() else None
+        self._window = window and self._notebook is None
+        if self._window:
             from matplotlib import pyplot
 
             self._figure = pyplot.figure(figsize=_SIZE_IN, dpi=_DPI, layout="constrained")
@@ -43,7 +48,7 @@ class Viewer:
         self._longest_queue = 10 if setup.bursty else setup.options.uavs_per_cell
 
     def draw(self, simulation: Simulation, step: Step | None) -> Any:
-        """Return the frame as [height, width, RGB], or None if it went to the window."""
+        """Return the frame as [height, width, RGB], or None if it went to a screen."""
         setup, episode, rows = self._setup, simulation.episode(0), simulation.rows[0]
         ttis, time_s = setup.actions.ttis, simulation.time_s(0)
         played = int(simulation.networks["clock"][0]) % ttis or ttis * setup.terminates
@@ -70,9 +75,13 @@ class Viewer:
         canvas: Any = self._figure.canvas
         canvas.draw()
         self._figure.set_layout_engine("none")  # hold the first frame's layout still
-        if not self._window:
-            return np.asarray(canvas.buffer_rgba())[..., :3].copy()
-        canvas.flush_events()
+        if self._window:
+            canvas.flush_events()
+            return None
+        frame = np.asarray(canvas.buffer_rgba())[..., :3].copy()
+        if self._notebook is None:
+            return frame
+        self._notebook.show(frame)
         return None
 
     def close(self) -> None:
@@ -141,3 +150,26 @@ class Viewer:
         spread = np.linspace(-180, 180, 13) / network.uav_antenna.beams
         arcs = position_km[:, None] + self._beam_km * unit_vector(azimuth_deg[:, None] + spread)
         self._beams.set_verts(list(np.concatenate([position_km[:, None], arcs], axis=1)))
+
+
+def _in_notebook() -> bool:
+    ipython = sys.modules.get("IPython")
+    return ipython is not None and hasattr(ipython.get_ipython(), "kernel")
+
+
+class _NotebookScreen:
+    """One picture under the running cell, which each frame replaces."""
+
+    def __init__(self) -> None:
+        self._handle: Any = None
+        self._cell = -1
+
+    def show(self, frame: Array) -> None:
+        from IPython import display, get_ipython
+
+        imsave(png := io.BytesIO(), frame, format="png")
+        picture, cell = display.Image(png.getvalue()), get_ipython().execution_count
+        if cell == self._cell:
+            self._handle.update(picture)
+        else:
+            self._handle, self._cell = display.display(picture, display_id=True), cell

@@ -1,5 +1,7 @@
 """The vector env, the multi-agent env and the pictures, against the single env."""
 
+from types import SimpleNamespace
+
 import gymnasium as gym
 import imageio.v3 as imageio
 import numpy as np
@@ -129,6 +131,32 @@ def test_human_mode_draws_in_a_window_and_closes_it():
     assert env.render() is None and len(pyplot.get_fignums()) == 1
     env.close()
     assert not pyplot.get_fignums()
+
+
+def test_human_mode_keeps_one_moving_picture_under_each_cell_of_a_notebook(monkeypatch):
+    shell, shown = SimpleNamespace(kernel=object(), execution_count=1), []
+
+    def display(picture, display_id):
+        shown.append(frames := [picture.data])
+        return SimpleNamespace(update=lambda later: frames.append(later.data))
+
+    monkeypatch.setattr("IPython.get_ipython", lambda: shell)
+    monkeypatch.setattr("IPython.display.display", display)
+    env = uav_env.UAVUplinkEnv(scenario="small", render_mode="human")
+    env.reset(seed=0), env.step(np.ones((9, 4)))
+    shell.execution_count += 1
+    env.step(np.ones((9, 4)))
+    assert [len(set(frames)) for frames in shown] == [2, 1]
+    assert imageio.imread(shown[0][0]).shape[:2] == (720, 560)
+
+
+def test_a_frame_shows_the_ground_users():
+    for enabled in (False, True):
+        scenario = {"preset": "small", "ground": {"enabled": enabled}}
+        env = uav_env.UAVUplinkEnv(scenario=scenario, active_fraction=0.3, render_mode="rgb_array")
+        env.reset(seed=0)
+        marked = (env.render()[120:350] == (0xD5, 0x5E, 0)).all(axis=-1).sum()
+        assert marked > 40 if enabled else not marked
 
 
 @pytest.mark.slow
