@@ -116,7 +116,9 @@ class Viewer:
         arms = np.stack([site_km, site_km + pad / 2 * unit_vector(cells.azimuth_deg)], axis=1)
         axes.add_collection(LineCollection(list(arms), colors="black", linewidths=1.2))
         if self._setup.scenario.ground.enabled:
-            self._ground = axes.scatter([], [], 12, "#D55E00", "s", label="Ground user", zorder=2)
+            self._ground = axes.scatter(
+                [], [], 12, "#D55E00", marker="s", label="Ground user", zorder=2
+            )
             axes.legend(loc="upper left", fontsize=8, handletextpad=0.1, borderaxespad=0.2)
         axes.set(xlabel="East (km)", ylabel="North (km)", aspect="equal")
         axes.set(xlim=(low[0] - pad, high[0] + pad), ylim=(low[1] - pad, high[1] + pad))
