@@ -9,58 +9,61 @@ import gymnasium as gym
 import numpy as np
 
 from baselines import solve
-from benchmarks.measuring import Figure, against, drops, median_seconds, peak_bytes, timed
+from benchmarks.commits import rival, side_by_side
+from benchmarks.env_workloads import resets, steps, vector_steps
+from benchmarks.measuring import Figure, against, drops, median_seconds, peak_bytes
 from benchmarks.solvers import first_program, solve_cold
 from uav_env import ENV_ID
 
 
-def _step_seconds(env: gym.Env, steps: int = 400) -> float:
-    """Return the mean time of a step, without the resets between episodes."""
-    env.reset(seed=0)
-    action, total = env.action_space.sample(), 0.0
-    for _ in range(steps):
-        step, seconds = timed(env.step, action)
-        total += seconds
-        if step[2] or step[3]:
-            env.reset()
-    return total / steps
+def _medians(*workloads: Callable[[], float], rounds: int = 25) -> list[float]:
+    seconds = [[workload() for workload in workloads] for _ in range(1 + rounds)]
+    return np.median(seconds[1:], axis=0).tolist()
+
+
+def _ratio(name: str, first_s: float, second_s: float, **target: Any) -> Figure:
+    return Figure(name, first_s / second_s, "×", detail=against(first_s, second_s), **target)
 
 
 def single_env() -> Iterator[Figure]:
-    envs = gym.make(ENV_ID), gym.make("CartPole-v1")
-    ours, theirs = np.median([[_step_seconds(env) for env in envs] for _ in range(25)], axis=0)
-    yield Figure(
-        "env.step, in CartPole-v1 steps",
-        ours / theirs,
-        "×",
-        at_most=8,
-        detail=against(ours, theirs),
-    )
-
-
-def _stepper(mode: str | None, traffic: str) -> Callable[[], Any]:
-    """Return a function that plays 21 steps: a full-buffer episode and its reset."""
-    env = gym.make_vec(ENV_ID, 64, mode, traffic=traffic)
-    env.reset(seed=0)
-    env.action_space.seed(0)
-    action = env.action_space.sample()
-    for _ in range(1000 * (traffic == "bursty")):  # let the queues fill
-        env.step(action)
-
-    def play() -> None:
-        for _ in range(21):
-            env.step(action)
-
-    return play
+    ours, theirs = _medians(steps(), steps("CartPole-v1"))
+    yield _ratio("env.step, in CartPole-v1 steps", ours, theirs, at_most=8)
 
 
 def vector_env() -> Iterator[Figure]:
     for traffic in ("full_buffer", "bursty"):
-        ours, theirs = median_seconds(_stepper(None, traffic), _stepper("sync", traffic), rounds=30)
-        detail = f"{21 * 64 / ours:,.0f} against {21 * 64 / theirs:,.0f} steps/s"
+        ours, theirs = _medians(*(vector_steps(mode, traffic=traffic) for mode in (None, "sync")))
+        detail = f"{1 / ours:,.0f} against {1 / theirs:,.0f} steps/s"
         yield Figure(
             f"vector env of 64 over SyncVectorEnv, {traffic}", theirs / ours, "×", 3, detail=detail
         )
+
+
+def standard_network() -> Iterator[Figure]:
+    """What ground users and link adaptation cost, at 57 cells."""
+    plain = {"preset": "3gpp_uma", "ground": {"enabled": False}}
+    full = {"preset": "3gpp_rma"}
+    pairs: dict[str, tuple[Any, Any]] = {"ground users": ("3gpp_uma", plain)}
+    for adaptation in ("ideal", "outer_loop"):
+        link = {"radio": {"rate_model": "mcs"}, "link": {"adaptation": adaptation}}
+        pairs[f"link adaptation, {adaptation}"] = full | link, full
+    for name, pair in pairs.items():
+        ours, theirs = _medians(*(steps(scenario=scenario) for scenario in pair))
+        yield _ratio(f"a step with {name}, in plain ones", ours, theirs, at_most=2)
+    names = ("urban_macro", "3gpp_uma", "3gpp_rma")
+    usual, *others = _medians(*(resets(scenario=name) for name in names))
+    for name, seconds in zip(names[1:], others, strict=True):
+        yield _ratio(f"a reset of {name}, in urban_macro's", seconds, usual, at_most=3)
+
+
+def env_against_commit() -> Iterator[Figure]:
+    for traffic, gain in (("full_buffer", 2), ("bursty", 1.5)):
+        ours, theirs = side_by_side(steps, 40, traffic=traffic)
+        yield _ratio(f"env.step's time, of {rival()}'s, {traffic}", ours, theirs, at_most=1.05)
+        ours, theirs = side_by_side(vector_steps, 25, traffic=traffic)
+        detail = f"{1 / ours:,.0f} against {1 / theirs:,.0f} steps/s"
+        name = f"vector env of 64 over {rival()}'s, {traffic}"
+        yield Figure(name, theirs / ours, "×", gain, detail=detail)
 
 
 def _episode(sites: int) -> Callable[[], None]:
