@@ -9,6 +9,7 @@ from uav_bench.folders import claim, locked
 from uav_bench.report.tables import Table, write_csv
 from uav_bench.studies import (
     bursty,
+    calibration,
     example,
     full_buffer,
     leaderboard,
@@ -36,6 +37,7 @@ PAPER: dict[str, Study] = {
     "clustered": bursty.clustered,
 }
 STUDIES: dict[str, Study] = {
+    "calibration": calibration.calibration,
     "leaderboard": leaderboard.leaderboard,
     "robustness": robustness.robustness,
     "sensitivity": sensitivity.sensitivity,
