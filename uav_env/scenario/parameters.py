@@ -254,6 +254,7 @@ class Scenario(Settings):
 
     @model_validator(mode="after")
     def _no_key_is_ignored(self) -> Self:
+        # Stored scenarios name every key, so these defaults can never change.
         for key, value in self.link:
             if self.radio.rate_model != "mcs" and value != getattr(Link(), key):
                 raise ValueError(f"link.{key}={value!r} needs radio.rate_model='mcs'")
