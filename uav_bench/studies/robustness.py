@@ -1,9 +1,9 @@
 """Optimizers and agents when the observed gains are noisy, late or partial."""
 
-from typing import Any
+from collections.abc import Callable
+from itertools import product
+from typing import Any, NamedTuple
 
-import baselines
-from agents.runs import pretrained_names
 from uav_bench.report import figures
 from uav_bench.report.page import Report
 from uav_bench.report.tables import Table, number, with_interval
@@ -17,39 +17,46 @@ SWEEPS: dict[str, tuple[str, list[Any]]] = {
 HEADLINE = {"knowledge": {"error_db": 4}}
 
 
-def robustness(lab: Lab) -> Findings:
-    optimizers = [
-        name for name in baselines.POLICIES if name not in ("clpc", "full_power", "random")
-    ]
-    specs = [*optimizers, *(f"pretrained:{name}" for name in pretrained_names())]
-    figure, axes = figures.panels(3, 2)
-    values = {}
-    for column, (name, (label, levels)) in enumerate(SWEEPS.items()):
-        # A late estimate of a hovering UAV is still right.
-        flight = {"flight": {"path": "straight"}} if name == "delay_intervals" else {}
-        runs = [
-            lab.evaluate(
-                f"{name}={level}",
-                specs,
-                lab.count(20, 2),
-                scenario=flight | {"knowledge": {name: level}},
-            )
-            for level in levels
-        ]
-        values[name] = {spec: [run.policies[spec]["min_se"] for run in runs] for spec in specs}
-        for index, spec in enumerate(specs):
-            look = figures.style(index)
-            look |= {"label": spec, "marker": "^" if ":" in spec else "."}
-            axes[column].plot(levels, values[name][spec], **look)
-            axes[3 + column].plot(
-                levels, [run.policies[spec]["se"]["geometric_mean"] for run in runs], **look
-            )
-        axes[column].set(xlabel=label, ylabel="Minimum SE (bit/s/Hz)")
-        axes[3 + column].set(xlabel=label, ylabel="Geometric-mean SE (bit/s/Hz)")
-    figures.add_legend(figure, axes[0])
+class Contest(NamedTuple):
+    """The policies that serve one objective, and how to read it from an entry of results.json."""
 
-    contenders = ["pretrained:robust", "pretrained:maxmin", "pretrained:ppo", "td_fair"]
-    headline = lab.evaluate("4 dB", contenders, lab.count(200, 10), "td_maxmin", scenario=HEADLINE)
+    specs: list[str]
+    label: str
+    score: Callable[[dict[str, Any]], float]
+
+
+CONTESTS = {
+    "max_min": Contest(
+        ["tracking", "td_maxmin", "pretrained:maxmin", "pretrained:robust"],
+        "Minimum SE (bit/s/Hz)",
+        lambda entry: entry["min_se"],
+    ),
+    "proportional_fair": Contest(
+        ["tracking", "td_fair", "pretrained:ppo"],
+        "Geometric-mean SE (bit/s/Hz)",
+        lambda entry: entry["se"]["geometric_mean"],
+    ),
+}
+
+
+def robustness(lab: Lab) -> Findings:
+    figure, panels = figures.panels(len(SWEEPS), len(CONTESTS), height=3.2)
+    values = {}
+    for axes, (objective, name) in zip(panels, product(CONTESTS, SWEEPS), strict=True):
+        contest, (label, levels) = CONTESTS[objective], SWEEPS[name]
+        runs = [_played(lab, objective, name, level) for level in levels]
+        scores = {spec: [contest.score(run[spec]) for run in runs] for spec in runs[0]}
+        values[name if objective == "max_min" else f"{name}, {objective}"] = scores
+        for index, (spec, curve) in enumerate(scores.items()):
+            axes.plot(levels, curve, label=spec, marker=".", **figures.style(index))
+        axes.set(xlabel=label, ylabel=contest.label, ylim=(0, None))
+    for axes in panels[len(SWEEPS) - 1 :: len(SWEEPS)]:
+        axes.legend(loc="center left", bbox_to_anchor=(1, 0.5), frameon=False, fontsize=9)
+
+    contenders = ["tracking", "pretrained:robust", "pretrained:maxmin", "td_fair"]
+    headline = lab.evaluate(
+        "4 dB", contenders, lab.count(200, 10), "td_maxmin", scenario=HEADLINE, objective="max_min"
+    )
     rows = [
         [
             spec,
@@ -63,3 +70,11 @@ def robustness(lab: Lab) -> Findings:
     return Findings(
         Report("Imperfect knowledge", [table], {"robustness": figure}), [], values, {"": headline}
     )
+
+
+def _played(lab: Lab, objective: str, name: str, level: float) -> dict[str, dict[str, Any]]:
+    # A late estimate of a hovering UAV is still right.
+    flight = {"flight": {"path": "straight"}} if name == "delay_intervals" else {}
+    scenario, specs = flight | {"knowledge": {name: level}}, CONTESTS[objective].specs
+    label, drops = f"{objective}, {name}={level}", lab.count(20, 2)
+    return lab.evaluate(label, specs, drops, scenario=scenario, objective=objective).policies
