@@ -24,6 +24,14 @@ class Task:
 _HIGHER = {"uav": {"height_m": 100}}
 _BUSIER = {"traffic": {"arrivals_per_cell_s": 3.0}}
 _BURSTY = {"traffic": "bursty", "objective": "delay"}
+_FLYING = {
+    "preset": "3gpp_rma",
+    "flight": {"path": "waypoints", "speed_m_s": 40},
+    "knowledge": {"delay_intervals": 5, "reported_cells": 8},
+    "radio": {"rate_model": "mcs"},
+    "link": {"adaptation": "outer_loop"},
+    "traffic": {"full_buffer_intervals": 20},
+}
 
 TASKS: dict[str, Task] = {
     "small": Task(
@@ -64,7 +72,7 @@ TASKS: dict[str, Task] = {
         {"scenario": _BUSIER},
         episodes=3,
         expert="fd_delay",
-        paper="td_maxsum_qos",
+        paper="td_maxsum_qos:solver=fast",
     ),
     "scheduling": Task(
         "UAVUplinkScheduling-v0",
@@ -72,7 +80,23 @@ TASKS: dict[str, Task] = {
         {"scenario": _BUSIER},
         episodes=3,
         expert="fd_delay",
+        paper="td_maxsum_qos:solver=fast",
+    ),
+    "coexistence": Task(
+        "UAVUplinkCoexistence-v0",
+        {"scenario": "3gpp_uma", "objective": "protect_ground"},
+        {"scenario": {"preset": "3gpp_uma", "traffic": {"active_fraction": 0.5}}},
+        episodes=40,
+        expert="protect",
         paper="td_maxsum_qos",
+    ),
+    "flight": Task(
+        "UAVUplinkFlight-v0",
+        {"scenario": _FLYING, "objective": "proportional_fair"},
+        {"scenario": _FLYING | {"knowledge": {"delay_intervals": 10, "reported_cells": 4}}},
+        episodes=12,
+        expert="tracking",
+        paper="td_maxsum_qos:solver=fast",
     ),
 }
 
