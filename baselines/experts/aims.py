@@ -10,10 +10,8 @@ from baselines.experts.goals import EQUAL, FAIR, FLOORS, Goal
 from baselines.experts.scene import Scene
 from baselines.policies.base import tti_index
 from uav_env import observations
-from uav_env.arrays import Array
-from uav_env.engine.objectives import FAIR_OFFSET, QOS_PENALTY
-
-GROUND_PENALTY = 20.0
+from uav_env.arrays import Array, Observation
+from uav_env.engine.objectives import COST_PENALTY, FAIR_OFFSET, QOS_PENALTY
 
 
 class Urgency(NamedTuple):
@@ -28,7 +26,7 @@ class Urgency(NamedTuple):
     clear_se: float  # its SE with no interference
 
 
-ONE_ROW = Urgency(alpha=0.82, queue=0.52, bits=0.17, clear_se=-0.74)
+ONE_ROW = Urgency(alpha=0.82, queue=0.52, bits=0.1, clear_se=-0.74)
 SEVERAL_ROWS = Urgency(alpha=0.95, queue=0.6, bits=0.15, clear_se=-0.5)
 CLAIM_BITS, CLAIM_CLEAR_SE = -0.6, -0.85  # the exponents of a UAV's claim within its cell
 
@@ -38,7 +36,7 @@ def rates_at_the_end(scene: Scene) -> Goal:
     observation, setup, rows = scene.observation, scene.setup, scene.rows
     left = 1 - tti_index(observation, setup.actions.ttis) / setup.actions.ttis
     earned = observations.se_so_far(observation)[rows] * (left < 1)
-    scale = left * scene.curve.slope * scene.sharers
+    scale = left * scene.sharers
     return Goal(FAIR, earned, scale, np.ones(scene.uavs), np.arange(scene.uavs))
 
 
@@ -66,13 +64,13 @@ def protect_ground(scene: Scene) -> Goal:
     goal, first = proportional_fair(scene), scene.uavs
     received = scene.snr[:, first:, first:] * scene.ground_power()[:, None]
     signal = np.einsum("sii->si", received)
-    slope, gap, ceiling = scene.curve
+    slope, gap, ceiling = scene.ground_curve
     sinr = np.minimum(signal / (1 + received.sum(axis=1) - signal) / gap, ceiling)
     undisturbed = slope * np.log2(1 + sinr).mean(axis=0).sum() + 1e-300
     goal.earned[first:] /= undisturbed
     goal.scale[first:] /= undisturbed
     floor = 1.0 - scene.setup.scenario.ground.budget
-    return goal._replace(floor=floor, penalty=GROUND_PENALTY * scene.uavs)
+    return goal._replace(floor=floor, penalty=COST_PENALTY * scene.uavs)
 
 
 def delay(scene: Scene) -> Goal:
@@ -88,13 +86,18 @@ def delay(scene: Scene) -> Goal:
     # The queue was counted when the interval began: take off those that have finished since.
     queue = observations.queue_length(observation)[rows]
     queue += np.bincount(group)[group] - np.minimum(queue, per_cell)
-    left = np.exp2(observation["bits_left"][rows], dtype=float) - 1
+    left = share_left(observation)[rows]
     clear_se = np.log2(1 + np.einsum("sii->i", scene.snr)[: scene.uavs] / len(scene.snr)) + 1e-9
     claim = (left + 0.02) ** CLAIM_BITS * clear_se**CLAIM_CLEAR_SE
     head = _head_of_group(claim, group)
     weight = queue**urgency.queue * (left + 0.1) ** urgency.bits * clear_se**urgency.clear_se
     scale = np.append(claim / claim[head], np.zeros(len(scene.rows) - scene.uavs))
     return Goal(FAIR, FAIR_OFFSET * scale, scale, weight[head], group, urgency.alpha)
+
+
+def share_left(observation: Observation) -> Array:
+    """Return the share of each row's upload that is still to be sent."""
+    return np.exp2(observation["bits_left"], dtype=float) - 1
 
 
 def _head_of_group(claim: Array, group: Array) -> Array:

@@ -5,9 +5,8 @@ from typing import Any, ClassVar
 import numpy as np
 from pydantic import Field
 
-from baselines.experts.aims import AIMS
-from baselines.experts.climb import Point, load_kernels
-from baselines.experts.goals import Goal
+from baselines.experts.aims import AIMS, share_left
+from baselines.experts.climb import Pace, Point, load_kernels
 from baselines.experts.scene import Scene, steered_rows
 from baselines.policies.base import Plan, Policy, tti_index
 from uav_env import observations
@@ -42,8 +41,8 @@ class Allocator(Policy):
     def env_options(cls) -> dict[str, str]:
         return {"action": "segments", "step": "interval", "observe": "segments"}
 
-    def goal(self, scene: Scene) -> Goal:
-        return self._aim.goal(scene)
+    def allocate(self, scene: Scene, start: Point, pace: Pace) -> Point:
+        return scene.climb(self._aim.goal(scene), start, pace)
 
     def plan(self, observation: Observation, index: int) -> Plan:
         earlier, point, plan = self._latest.get(index, (None, None, None))
@@ -59,7 +58,7 @@ class Allocator(Policy):
         else:
             scene = earlier.later(observation)
             start, pace = scene.carried_from(earlier, point), self._aim.again
-        point = scene.climb(self.goal(scene), start, pace.scaled(self.options.effort))
+        point = self.allocate(scene, start, pace.scaled(self.options.effort))
         self._latest[index] = scene, point, scene.plan(point)
         return self._latest[index][2]
 
@@ -71,12 +70,13 @@ class FrequencyFair(Allocator):
     objective = "proportional_fair"
     BURSTY_ALPHA, BURSTY_QUEUE_WEIGHT = 0.6, 0.5
 
-    def goal(self, scene: Scene) -> Goal:
+    def allocate(self, scene: Scene, start: Point, pace: Pace) -> Point:
         bursty, given = self.setup.bursty, self.options.queue_weight
         alpha = self.options.alpha or (self.BURSTY_ALPHA if bursty else 1.0)
         exponent = self.BURSTY_QUEUE_WEIGHT * bursty if given is None else given
         weight = observations.queue_length(scene.observation)[scene.uav_rows] ** exponent
-        return super().goal(scene)._replace(alpha=float(alpha), weight=weight)
+        goal = self._aim.goal(scene)._replace(alpha=float(alpha), weight=weight)
+        return scene.climb(goal, start, pace)
 
 
 class Protect(Allocator):
@@ -89,6 +89,8 @@ class FrequencyDelay(Allocator):
     """Short uploads in bursty traffic: picks who transmits in each cell, and on which segments."""
 
     objective = "delay"
+    # An upload is hurried if it needs between these multiples of the time left in the interval.
+    NEARLY, HURRY = (0.9, 1.6), 2.0
 
     def __init__(self, setup: Setup, options: EffortOptions) -> None:
         super().__init__(setup, options)
@@ -98,3 +100,20 @@ class FrequencyDelay(Allocator):
     @classmethod
     def env_options(cls) -> dict[str, str]:
         return {"action": "segments", "step": "tti"}
+
+    def allocate(self, scene: Scene, start: Point, pace: Pace) -> Point:
+        """Look ahead: an upload that just misses the interval's end keeps a queue off its row."""
+        setup, goal = self.setup, self._aim.goal(scene)
+        point = scene.climb(goal, start, pace)
+        if not setup.bursty or setup.options.uavs_per_cell > 1:
+            return point
+        seen, rows, radio = scene.observation, scene.uav_rows, setup.scenario.radio
+        bits = share_left(seen)[rows] * setup.scenario.traffic.upload_bits
+        left_s = radio.interval_s - radio.tti_s * tti_index(seen, radio.ttis_per_interval)
+        needed = bits / (scene.rates(point) * radio.bandwidth_hz * left_s + 1e-9)
+        close = (self.NEARLY[0] < needed) & (needed < self.NEARLY[1])
+        hurried = close & (observations.queue_length(seen)[rows] > 1)
+        if not hurried.any():
+            return point
+        goal = goal._replace(weight=goal.weight * np.where(hurried, self.HURRY, 1))
+        return scene.climb(goal, point, self._aim.again.scaled(self.options.effort))

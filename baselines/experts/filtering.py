@@ -17,7 +17,7 @@ from uav_env.scenario.parameters import Scenario
 
 MEMORY = 20  # measurements between two folds
 RATE_NOISE, INTERFERENCE_NOISE = 0.035, 0.06  # relative; they stand for the error of linearising
-UNREPORTED_DB, UNREPORTED_SPREAD_DB = -8.0, 6.0  # against the weakest gain that a UAV reports
+UNREPORTED_DB, UNREPORTED_SPREAD_DB = -12.0, 7.0  # against the weakest gain that a UAV reports
 SURPRISE = 4.0  # a mean square of standardised errors above this means another UAV, or beam
 
 

@@ -6,8 +6,9 @@ from typing import NamedTuple, Self
 
 import numpy as np
 
-from baselines.experts.climb import Pace, Point, climb, scattered
+from baselines.experts.climb import Channel, Pace, Point, climb, scattered
 from baselines.experts.goals import Goal
+from baselines.experts.goodput import goodput_table
 from baselines.policies.base import Plan
 from baselines.policies.open_loop import share_on_band
 from uav_env import observations
@@ -30,6 +31,7 @@ CURVES = {
     "shannon": Curve(),
     "attenuated": Curve(link.ATTENUATION, 1.0, math.exp2(link.MAX_SE / link.ATTENUATION) - 1),
 }
+MCS_CURVE = Curve(0.88, 1.28, 85.0)  # fitted to the middle of the steps of the table
 
 
 @dataclass(frozen=True)
@@ -78,7 +80,14 @@ class Scene:
 
     @property
     def curve(self) -> Curve:
-        return CURVES[self.setup.scenario.radio.rate_model]
+        scenario = self.setup.scenario
+        if scenario.radio.rate_model != "mcs":
+            return CURVES[scenario.radio.rate_model]
+        return MCS_CURVE._replace(gap=MCS_CURVE.gap * 10 ** (scenario.link.curve_shift_db / 10))
+
+    @property
+    def ground_curve(self) -> Curve:
+        return Curve() if self.setup.scenario.radio.rate_model == "mcs" else self.curve
 
     def ground_power(self) -> Array:
         """Return the ground users' powers over P_max. They follow open-loop control."""
@@ -91,17 +100,37 @@ class Scene:
         return Point(scattered(shape), np.zeros(len(self.rows)))
 
     def climb(self, goal: Goal, start: Point, pace: Pace) -> Point:
+        """Climb on the smooth curves, and then, under link adaptation, on the goodput."""
         if not self.uavs:
             return start
-        power, snr, (_, gap, ceiling) = start.power, self.snr, self.curve
+        curves = [self.curve] * self.uavs + [self.ground_curve] * (len(self.rows) - self.uavs)
+        slope, gap, ceiling = np.transpose(curves)
+        snr = self.snr if start.power.shape[1] > 1 else self.snr.mean(axis=0, keepdims=True)
+        if self.curve.gap != 1:
+            snr = snr / (1 + np.diag(gap - 1))
         if self.uavs < len(self.rows):
-            power = power.copy()
-            power[..., self.uavs :] = self.ground_power()
-        if len(snr) != power.shape[1]:
-            snr = snr.mean(axis=0, keepdims=True)
-        if gap != 1:
-            snr = snr * np.where(np.eye(len(self.rows)), 1 / gap, 1)
-        return climb(snr, goal, Point(power, start.pressure), pace, ceiling)
+            start = start._replace(power=start.power.copy())
+            start.power[..., self.uavs :] = self.ground_power()
+        point = climb(Channel(snr, ceiling), goal._replace(scale=goal.scale * slope), start, pace)
+        return self.fit_blocks(goal, point, pace)
+
+    def fit_blocks(self, goal: Goal, point: Point, pace: Pace) -> Point:
+        """Return the point with the segments and levels that suit any link adaptation."""
+        scenario = self.setup.scenario
+        if scenario.radio.rate_model != "mcs" or len(point.power) > 1 or not self.uavs:
+            return point
+        snr = self.snr if point.power.shape[1] > 1 else self.snr.mean(axis=0, keepdims=True)
+        gentle = pace._replace(step=0.15, momentum=0.3, relative=1.0, floor=0.0, jolt=0.0)
+        return climb(
+            Channel(snr, blocks=goodput_table(scenario.link)), goal, point, gentle.scaled(0.6)
+        )
+
+    def rates(self, point: Point) -> Array:
+        """Return the UAVs' SE in a point's first TTI, on the smooth curve."""
+        power, (slope, gap, ceiling) = point.power[0], self.curve
+        signal = power * np.einsum("sii->si", self.snr)
+        sinr = signal / np.maximum(1 + (power[:, None] @ self.snr)[:, 0] - signal, 1)
+        return slope * np.log2(1 + np.minimum(sinr / gap, ceiling)).mean(axis=0)[: self.uavs]
 
     def plan(self, point: Point) -> Plan:
         """Return the plan that plays a point's first TTI."""

@@ -42,6 +42,10 @@ class Tracking(Policy):
             )
         self._aim = AIMS[setup.options.objective]
         self._segments = setup.actions.segments if action == "segments" else 1
+        blocks = setup.scenario.radio.rate_model == "mcs"
+        self._steady = blocks and setup.scenario.link.adaptation == "outer_loop"
+        self._blocks = self._steady or (blocks and action == "segments")
+        self._ahead = 1 if self._blocks else max(SLOTS // self._segments, 1)
         self._exact = setup.scenario.knowledge == Knowledge()
         self._tracks: dict[int, _Track] = {}
         load_kernels()
@@ -57,25 +61,40 @@ class Tracking(Policy):
         return track.scene.plan(track.point)
 
     def _decide(self, observation: Observation, last: _Track | None) -> _Track:
-        ttis = self.setup.actions.ttis
-        tti = tti_index(observation, ttis)
-        ahead = min(ttis - tti, max(SLOTS // self._segments, 1))
+        tti = tti_index(observation, self.setup.actions.ttis)
         if last is not None and not self._follows(last.scene.observation, observation):
             last = None
         if last is None or tti == 0:
             scene = Scene.of(observation, self.setup).simplified()
             belief = None if self._exact else GainFilter(scene, last and last.belief)
-            start, pace = scene.start(ahead, self._segments), self._aim.first
         else:
             scene, belief = last.scene.later(observation), last.belief
             if belief is not None:
                 belief.listen(last.scene, last.point.power[0], scene)
-            power, pressure = scene.carried_from(last.scene, last.point)
-            start, pace = Point(np.roll(power, -1, axis=0)[:ahead], pressure), self._aim.again
+            if self._holds(tti) and scene.uavs == last.scene.uavs:
+                return _Track(scene, last.point, belief)
         if belief is not None:
             scene = replace(scene, snr=belief.snr())
-        point = scene.climb(self._aim.goal(scene), start, pace.scaled(self.options.effort))
-        return _Track(scene, point, belief)
+        return _Track(scene, self._planned(scene, tti, last), belief)
+
+    def _holds(self, tti: int) -> bool:
+        """An outer loop picks each scheme by the last SINR, so a change of plan costs blocks."""
+        return self._steady and tti not in (1, self.setup.actions.ttis // 2)
+
+    def _planned(self, scene: Scene, tti: int, last: _Track | None) -> Point:
+        goal, effort = self._aim.goal(scene), self.options.effort
+        ahead, again = (
+            min(self.setup.actions.ttis - tti, self._ahead),
+            self._aim.again.scaled(effort),
+        )
+        if last is None or (tti == 0 and not self._steady):
+            start = scene.start(ahead, self._segments)
+            return scene.climb(goal, start, self._aim.first.scaled(effort))
+        power, pressure = scene.carried_from(last.scene, last.point)
+        start = Point(np.roll(power, -1, axis=0)[:ahead], pressure)
+        if tti == 0:
+            return scene.climb(goal, start, again._replace(step=again.step / 2).scaled(3))
+        return (scene.fit_blocks if self._blocks else scene.climb)(goal, start, again)
 
     def _follows(self, earlier: Observation, observation: Observation) -> bool:
         """Whether an observation is of the next TTI of the same UAVs."""
