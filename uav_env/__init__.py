@@ -5,8 +5,11 @@ from typing import Any
 import gymnasium
 
 from uav_env import kernel_cache  # noqa: F401 (before any kernel is defined)
+from uav_env.engine.episode import Outcome
+from uav_env.engine.objectives import OBJECTIVES, Objective
 from uav_env.engine.scheduling import Queue, Scheduler
 from uav_env.engine.setup import Setup
+from uav_env.engine.traffic import TRAFFIC_MODELS, Bursty, FullBuffer, TrafficModel
 from uav_env.env import UAVUplinkEnv
 from uav_env.errors import InputError, import_extra
 from uav_env.files import load_gains, load_sites, save_gains
@@ -20,16 +23,23 @@ from uav_env.vector import UAVUplinkVectorEnv
 
 __all__ = [
     "ENV_ID",
+    "OBJECTIVES",
     "PRESETS",
     "TASKS",
+    "TRAFFIC_MODELS",
+    "Bursty",
+    "FullBuffer",
     "InputError",
     "MastAntenna",
+    "Objective",
+    "Outcome",
     "PathLoss",
     "Paths",
     "Queue",
     "Scenario",
     "Scheduler",
     "Setup",
+    "TrafficModel",
     "UAVUplinkEnv",
     "UAVUplinkVectorEnv",
     "UavAntenna",

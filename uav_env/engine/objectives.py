@@ -27,7 +27,7 @@ COST_PENALTY = 20.0
 """What the ground users' loss above their budget costs in "protect_ground", for each UAV."""
 
 
-class IntervalObjective(ABC):
+class Objective(ABC):
     """Subclass it, and name the class in `OBJECTIVES`."""
 
     pays_to_stall: ClassVar[bool] = False
@@ -54,14 +54,14 @@ class IntervalObjective(ABC):
         """Return what each network's interval is worth so far."""
 
 
-class MaxSumQos(IntervalObjective):
+class MaxSumQos(Objective):
     """Σ R − 10 Σ max(qos − R, 0). A UAV that has finished its upload is not owed the floor."""
 
     def value(self, rows: Rows, networks: Networks) -> Array:
         return _sum_less_shortfall(rows, networks, self.scenario.traffic.qos)
 
 
-class MaxSum(IntervalObjective):
+class MaxSum(Objective):
     """Σ R."""
 
     def value(self, rows: Rows, networks: Networks) -> Array:
@@ -80,7 +80,7 @@ def _sum_less_shortfall(rows: Rows, networks: Networks, qos: float) -> Array:
     return value
 
 
-class MaxMin(IntervalObjective):
+class MaxMin(Objective):
     """min R, over the UAVs that have not finished their uploads."""
 
     pays_to_stall = True
@@ -101,7 +101,7 @@ def _minimum(rows: Rows) -> Array:
     return value
 
 
-class ProportionalFairness(IntervalObjective):
+class ProportionalFairness(Objective):
     """Σ ln(R + 0.01)."""
 
     pays_to_stall = True
@@ -148,7 +148,7 @@ def _overdraft(rows: Rows, networks: Networks, budget: float) -> Array:
     return value
 
 
-class Delay(IntervalObjective):
+class Delay(Objective):
     """Minus the seconds that UAVs spend in the network, whether they send or wait."""
 
     def __init__(self, traffic: TrafficModel, networks: int) -> None:
@@ -190,7 +190,7 @@ def _time_saved_less_held(rows: Rows, networks: Networks, tti_s: float, held_s: 
     return value
 
 
-OBJECTIVES: dict[str, type[IntervalObjective]] = {
+OBJECTIVES: dict[str, type[Objective]] = {
     "max_sum_qos": MaxSumQos,
     "max_min": MaxMin,
     "max_sum": MaxSum,
@@ -203,4 +203,3 @@ if TYPE_CHECKING:
     ObjectiveName: TypeAlias = str
 else:
     ObjectiveName = Literal[tuple(OBJECTIVES)]  # for settings and flags
-Objective: TypeAlias = ObjectiveName
