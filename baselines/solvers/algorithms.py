@@ -11,7 +11,7 @@ from baselines.solvers.problem import Allocation, Problem, Status
 from baselines.solvers.program import ProgramSolver, condense, least_log_power
 from uav_env.arrays import Array
 
-TOLERANCE = 2e-4
+TOLERANCE = 1e-4
 """Algorithm 1 stops when a program improves the objective by less than this share."""
 
 MAX_PROGRAMS = 200
@@ -43,9 +43,10 @@ class SuccessivePrograms:
             if solution is None or not np.isfinite(solution).all():
                 return Allocation(power, "solver_failed", history or [value])
             program = condense(problem, problem.within_limits(solution))
-            gain = problem.relative_gain(value, problem.value(program.rates))
+            reached = problem.value(program.rates)
+            gain = problem.relative_gain(value, reached)
             if gain >= 0 and problem.meets_qos(program.rates):
-                power, value = program.power, problem.value(program.rates)
+                power, value = program.power, reached
             elif gain < -_HARMLESS_LOSS or not problem.meets_qos(program.rates * 1.0001):
                 return Allocation(power, "solver_failed", history or [value])
             history.append(value)

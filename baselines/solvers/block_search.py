@@ -14,7 +14,7 @@ import numpy as np
 from numba import njit
 
 from baselines.solvers.blocks import as_mask
-from baselines.solvers.problem import LN2, Problem, interference
+from baselines.solvers.problem import LN2, Problem, through
 from uav_env.arrays import Array
 
 kernel = njit(cache=True, fastmath=True, nogil=True, error_model="numpy")
@@ -50,7 +50,11 @@ def search_blocks(
         widest = problem.slots / rng.integers(1, problem.slots + 1, (problem.links, 1))
         levels = np.clip(np.hstack([level, near, widest]), 1e-30, problem.slots)
         order = rng.permutation(problem.links)
-        _sweep(problem.serving, problem.cross, power, spans, cell, order, levels, utility)
+        total = 1 + through(problem.cross, power)
+        nats = np.log1p(problem.serving * power / total)
+        _sweep(
+            problem.serving, problem.cross, power, total, nats, spans, cell, order, levels, utility
+        )
     return problem.restricted_to(as_mask(spans, problem.slots), level=True), power
 
 
@@ -75,6 +79,8 @@ def _sweep(
     serving: Array,
     cross: Array,
     power: Array,
+    total: Array,
+    nats: Array,
     spans: Array,
     cell: Array,
     order: Array,
@@ -82,8 +88,6 @@ def _sweep(
     utility: Utility,
 ) -> None:
     slots, links = power.shape
-    total = interference(cross, power)
-    nats = np.log1p(serving * power / total)
     for link in order:
         _send(link, spans[link], 0.0, serving, cross, power, total, nats)
         pull, price = _marginal_values(link, serving, cross, power, total, nats, utility)

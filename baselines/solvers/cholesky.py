@@ -1,43 +1,41 @@
-"""Cholesky factors of small matrices whose size is a multiple of 8. Only upper halves are read."""
+"""Cholesky factors of small matrices. Only upper halves are read.
+
+Sizes are multiples of 4. A row's last vector may reach 4 columns past its width: leave room.
+"""
 
 import math
 
-from baselines.solvers.lanes import DOUBLES, kernel, load, store, sum_lanes
-from baselines.solvers.products import TILE_ROWS, add_product
+from baselines.solvers.lanes import DOUBLES, inner, load, store, sum_lanes
+from baselines.solvers.products import TILE_ROWS, add_tile
 from uav_env.arrays import Array
 
 
-@kernel
-def add_gram(c: Array, a: Array, b: Array) -> None:
-    """Add aᵀ b to the upper half of c[:n, :n], where `a` and `b` have n columns."""
-    size = a.shape[1]
+@inner
+def add_gram(c: Array, a: Array, first: int, size: int, depth: int, sign: float) -> None:
+    """Add sign · bᵀ b to the upper half of c[:size, :size], for b = a[:depth, first:][:, :size]."""
     for row in range(0, size, TILE_ROWS):
-        add_product(c, a, b, row, row, size, len(a), 1.0)
+        for column in range(row, size, DOUBLES):
+            add_tile(c, a, a, row, column, first + row, first + column, depth, sign)
 
 
-@kernel
-def factor(m: Array, pivots: Array) -> None:
-    """Turn m = [K | B] into [U | U⁻ᵀ B], where K = Uᵀ U.
-
-    U's diagonal goes to `pivots`, inverted; in `m` it is zero, as is the rest of its vector.
-    """
-    size, width = m.shape
-    for row in range(size):
-        # Rounding can leave a pivot at or below zero when K is nearly singular.
-        pivots[row] = max(1e-15 * m[row, row], 1e-200)
+@inner
+def factor(m: Array, size: int, width: int) -> None:
+    """Turn m[:size, :width] = [K | B] into [U | U⁻ᵀ B], for K = Uᵀ U, with 1 / U's diagonal."""
     for k in range(0, size, TILE_ROWS):
-        add_product(m, m, m, k, k, width, k, -1.0)
+        # Rounding can leave a pivot at or below zero when K is nearly singular.
+        least0, least1 = 1e-15 * m[k, k], 1e-15 * m[k + 1, k + 1]
+        least2, least3 = 1e-15 * m[k + 2, k + 2], 1e-15 * m[k + 3, k + 3]
+        for j in range(k, width, DOUBLES):
+            add_tile(m, m, m, k, j, k, j, k, -1.0)
         # Factor the 4 × 4 corner in scalars, then apply it to the four rows in one pass.
-        p0 = _inverse_root(m[k, k], pivots[k])
+        p0 = _inverse_root(m[k, k], least0)
         u01, u02, u03 = p0 * m[k, k + 1], p0 * m[k, k + 2], p0 * m[k, k + 3]
-        p1 = _inverse_root(m[k + 1, k + 1] - u01 * u01, pivots[k + 1])
+        p1 = _inverse_root(m[k + 1, k + 1] - u01 * u01, least1)
         u12, u13 = p1 * (m[k + 1, k + 2] - u01 * u02), p1 * (m[k + 1, k + 3] - u01 * u03)
-        p2 = _inverse_root(m[k + 2, k + 2] - u02 * u02 - u12 * u12, pivots[k + 2])
+        p2 = _inverse_root(m[k + 2, k + 2] - u02 * u02 - u12 * u12, least2)
         u23 = p2 * (m[k + 2, k + 3] - u02 * u03 - u12 * u13)
-        p3 = _inverse_root(m[k + 3, k + 3] - u03 * u03 - u13 * u13 - u23 * u23, pivots[k + 3])
-        pivots[k], pivots[k + 1], pivots[k + 2], pivots[k + 3] = p0, p1, p2, p3
-        first = k - k % DOUBLES
-        for j in range(first, width, DOUBLES):
+        p3 = _inverse_root(m[k + 3, k + 3] - u03 * u03 - u13 * u13 - u23 * u23, least3)
+        for j in range(k, width, DOUBLES):
             r0 = p0 * load(m, k, j)
             r1 = p1 * (load(m, k + 1, j) - u01 * r0)
             r2 = p2 * (load(m, k + 2, j) - u02 * r0 - u12 * r1)
@@ -45,39 +43,20 @@ def factor(m: Array, pivots: Array) -> None:
             store(m, k + 2, j, r2)
             store(m, k + 1, j, r1)
             store(m, k, j, r0)
-        for row in range(k, k + TILE_ROWS):
-            for j in range(first, row + 1):
-                m[row, j] = 0.0
+        m[k, k], m[k + 1, k + 1], m[k + 2, k + 2], m[k + 3, k + 3] = p0, p1, p2, p3
 
 
-@kernel
+@inner
 def _inverse_root(pivot: float, least: float) -> float:
-    return 1 / math.sqrt(max(pivot, least))
+    return 1 / math.sqrt(pivot if pivot > least else least + 1e-200)
 
 
-@kernel
-def forward(m: Array, pivots: Array, vectors: Array) -> None:
-    """For each m[b] = [U | W], turn vectors[b] = [r | v] into [u | v - Wᵀ u], with u = U⁻ᵀ r."""
-    count, size, width = m.shape
-    for row in range(size):
-        for b in range(count):  # independent blocks hide each other's latency
-            block, solved = m[b], vectors[b, row] * pivots[b, row]
-            for j in range(row - row % DOUBLES, width, DOUBLES):
-                store(vectors, b, j, load(vectors, b, j) - solved * load(block, row, j))
-    for b in range(count):
-        for row in range(size):
-            vectors[b, row] *= pivots[b, row]
-
-
-@kernel
-def backward(m: Array, pivots: Array, vectors: Array) -> None:
-    """For each m[b] = [U | W], turn vectors[b] = [u | v] into [U⁻¹ (u - W v) | v]."""
-    count, size, width = m.shape
+@inner
+def backward(m: Array, size: int, width: int, vector: Array) -> None:
+    """For m[:size, :width] = [U | W], turn vector[0] = [0 | v | 0] into [-U⁻¹ W v | v | 0]."""
     for row in range(size - 1, -1, -1):
-        first = row - row % DOUBLES
-        for b in range(count):
-            block = m[b]
-            known = load(block, row, first) * load(vectors, b, first)
-            for j in range(first + DOUBLES, width, DOUBLES):
-                known = known + load(block, row, j) * load(vectors, b, j)
-            vectors[b, row] = (vectors[b, row] - sum_lanes(known)) * pivots[b, row]
+        first = row - row % TILE_ROWS
+        known = load(m, row, first) * load(vector, 0, first)
+        for j in range(first + DOUBLES, width, DOUBLES):
+            known = known + load(m, row, j) * load(vector, 0, j)
+        vector[0, row] = -sum_lanes(known) * m[row, row]

@@ -4,6 +4,7 @@ An ascent that does not settle is finished by the paper's programs, unless effor
 """
 
 from dataclasses import dataclass, replace
+from functools import partial
 
 import numpy as np
 
@@ -25,7 +26,7 @@ POLISH = Schedule(200, step=0.02, floor=0.0, momentum=0.6)
 STARTS, SWEEPS = 256, 10
 UNSETTLED = 0.03
 
-_PROGRAMS = SuccessivePrograms(InteriorPointSolver, tolerance=1e-3)
+_PROGRAMS = SuccessivePrograms(partial(InteriorPointSolver, share=0.01), tolerance=1e-3)
 
 
 @dataclass(frozen=True)

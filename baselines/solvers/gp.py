@@ -4,56 +4,66 @@ import math
 
 import numpy as np
 
-from baselines.solvers.interior_point import Goal, maximise
-from baselines.solvers.newton import NewtonSystem
+from baselines.solvers.interior_point import BOLD, CAUTIOUS, InteriorPoint
 from baselines.solvers.problem import LN2, Problem
 from baselines.solvers.program import Program, least_log_power
 from uav_env.arrays import Array
 
+COLD_GAP = 0.3
+SHARE_OF_GAIN = 0.1
+"""In a whole solve, the error that a program may leave, as a share of what it gained."""
+
 
 class InteriorPointSolver:
-    """Solves each program to a relative duality gap of `tolerance`, from the last one's prices."""
+    """Solves the successive programs of one problem, each from the last one's prices.
 
-    def __init__(self, problem: Problem, tolerance: float = 1e-6) -> None:
-        self._tolerance = tolerance
-        self._system = system = NewtonSystem(problem)
-        self._free = system.allowed.max(axis=0, keepdims=True) if problem.level else system.allowed
-        self._lower, self._upper = np.full(self._free.shape, -1.0), np.zeros(self._free.shape)
-        self._lower[:, : problem.links] = least_log_power(problem)
+    A program is solved when the relative error left in its objective is under `tolerance`, or
+    under `share` of what it has gained.
+    """
+
+    def __init__(self, problem: Problem, tolerance: float = 1e-6, share: float = 0.0) -> None:
+        self._method = InteriorPoint(problem, tolerance, share)
+        variables, rows, allowed = self._method.variables, self._method.rows, problem.allowed
+        variables["free"] = allowed.any(axis=0) if problem.level else allowed
+        variables["lower"] = least_log_power(problem)
         if problem.shares_budget and problem.level:
-            self._upper += np.log(problem.slots / np.maximum(system.allowed.sum(axis=0), 1))
+            variables["upper"] = np.log(problem.slots / np.maximum(allowed.sum(axis=0), 1))
         elif problem.shares_budget:
-            self._upper += math.log(problem.slots) + 1  # never reached: the budget rows bind first
-        self._price: Array | None = None
+            variables["upper"] = math.log(problem.slots) + 3  # never reached: the budgets bind
+        rows["binds"] = True
+        if problem.objective == "max_sum":
+            rows["binds"][: problem.links] = problem.qos > 0
+        elif problem.objective == "proportional_fair":
+            rows["utility"][: problem.links] = problem.weights / problem.weights.sum()
+        self._error: float | None = None  # of the last program, if it was solved
 
     def __call__(self, program: Program) -> Array | None:
-        problem, system, links = program.problem, self._system, program.problem.links
-        # Each row is divided by its current rate, so that weak links are solved as exactly.
-        system.weights[:, :links] = program.weights / (problem.slots * LN2 * program.rates)
+        method, problem = self._method, program.problem
         power = program.power.max(axis=0) if problem.level else program.power
-        start = np.zeros(self._free.shape)
-        start[:, :links] = np.log(np.maximum(power, 1e-300))
-        goal = self._goal(program, system.evaluate(start))
-        even = np.full(system.rows, 1 / links)
-        for price, cautious in (even if self._price is None else self._price, False), (even, True):
-            self._price = maximise(system, goal, start, price, self._tolerance, cautious)
-            if self._price is not None:
-                return system.power[:, :links].copy()
+        start = np.log(np.maximum(power, 1e-300))
+        self._set_goal(program, start)
+        for pace in (BOLD, CAUTIOUS):
+            method.variables["x"] = start
+            if self._error is None:
+                method.rows["price"] = method.rows["binds"] / problem.links
+            self._error = method.maximise(self._error or COLD_GAP, pace)
+            if self._error is not None:
+                return method.power
         return None
 
-    def _goal(self, program: Program, at_start: Array) -> Goal:
-        problem, links, size = program.problem, program.problem.links, self._system.size
-        base, offset, lift, bound = np.zeros((4, len(at_start)))
-        utility = np.zeros(len(at_start) + 2 * self._free.size)
-        offset[:links] = at_start[:links] - 1 + program.floors / program.rates
-        worth = problem.weights * program.rates
+    def _set_goal(self, program: Program, start: Array) -> None:
+        problem, rows = program.problem, self._method.rows[: program.problem.links]
+        # Each row is divided by its current rate, so that weak links are solved as exactly.
+        self._method.weights = weights = program.weights / (problem.slots * LN2 * program.rates)
+        offset = (weights * (start - np.log(program.heard))).sum(axis=0) - 1
+        worth, lift = problem.weights * program.rates, 0.0
         if problem.objective == "max_min":
-            lift[:links] = worth.min() / worth
+            rows["lift"] = lift = worth.min() / worth
         elif problem.objective == "max_sum":
-            base[:links] = worth / worth.sum()
-        else:
-            utility[:links] = problem.weights / problem.weights.sum()
-        bound[:links] = problem.qos > 0 if problem.objective == "max_sum" else 1
-        bound[size : size + links] = 1
-        present = np.concatenate([bound, self._free.ravel(), self._free.ravel()])
-        return Goal(base, offset, lift, utility, present, self._lower, self._upper)
+            rows["base"] = worth / worth.sum()
+        if problem.has_floors:
+            # In max-min, a floor above the minimum takes the minimum's place in its link's row.
+            floors = program.floors / program.rates
+            rows["lift"] = lift = lift * (floors < 1.001 * lift)
+            offset += np.maximum(floors - lift, 0)
+        rows["offset"] = offset

@@ -1,223 +1,217 @@
-"""Mehrotra's primal-dual interior-point method, for one condensed program.
+"""A primal-dual interior-point method for one condensed program, built to start warm.
 
-    maximise   t + Σ base_k c_k(x)
-    subject to c_k(x) - offset_k - lift_k t >= 0 for the bound rows, and lower <= x <= upper
+    maximise   t + Σ base_k c_k(x) + Σ utility_k log(c_k(x) - offset_k)
+    subject to c_k(x) - offset_k - lift_k t >= 0 for the rows that bind, and lower <= x <= upper
 
-Each inequality has a slack s and a price λ. They lie in two flat vectors: the rows first, then
-the lower bounds, then the upper bounds. Max-min has `lift` and max-sum has `base`. Proportional
-fairness holds λ_k s_k at `utility`, the optimality condition of Σ utility_k log s_k.
+The rows c are the links' rates, Σ_s weights_is (x_is - log I_is), and then any budgets,
+1 - mean_s p_is. Each has a slack and a price, whose product is led to zero, or to its `utility`.
+The bounds on x have no prices. As in Coleman and Li's method, a variable is damped by its slope
+over the room that it has left. So no barrier holds it back, and one program's answer is a good
+start for the next.
 """
 
+import math
 from typing import NamedTuple
 
 import numpy as np
 
+from baselines.solvers.iterate import ROW, VARIABLE
 from baselines.solvers.lanes import kernel
 from baselines.solvers.newton import NewtonSystem
+from baselines.solvers.problem import Problem, through
 from uav_env.arrays import Array
 
-MAX_STEPS = 100
-START_GAP = 0.3  # a warm start nearer the boundary takes more steps, not fewer
-MAX_MOVE = 2.0  # in log power: beyond it the quadratic model says little
 FEASIBILITY = 1e-7
-DUAL_SLACKNESS = 10  # the dual residual may be this many tolerances
-TO_BOUNDARY = 0.99
+SLOPE_WEIGHT = 3.0  # variables that move together gain more than each would alone
+PIN = 1e6  # the stiffness that ties a variable to a bound
 
 
-class Goal(NamedTuple):
-    base: Array  # [row]
-    offset: Array  # [row]
-    lift: Array  # [row]
-    utility: Array  # [inequality]
-    present: Array  # [inequality]: 0 for padding, and for rows that bind nothing
-    lower: Array  # [block, link]
-    upper: Array  # [block, link]
+class Pace(NamedTuple):
+    """How boldly to step."""
+
+    steps: int
+    stride: float  # the share of a Newton step that is taken
+    centring: float  # the share of the error that a step leaves as its gap
+    move: float  # the most that a log power goes at once: beyond it the model says little
+    kept: float  # the least share of a slack or a price that a step leaves
+    negligible: float  # a slot with less than this share of its link's mean weight counts as off
+    pinnings: int  # how often a step that passes a bound is worked out again
 
 
-def maximise(
-    system: NewtonSystem, goal: Goal, x: Array, price: Array, tolerance: float, cautious: bool
-) -> Array | None:
-    """Start from `x` and the rows' prices; return the optimal prices, or None on failure.
+BOLD = Pace(25, stride=1.0, centring=0.05, move=2.0, kept=0.05, negligible=0.01, pinnings=0)
+CAUTIOUS = Pace(400, stride=0.5, centring=0.3, move=1.0, kept=0.5, negligible=0.0, pinnings=4)
 
-    `system` is left at the optimum. A `cautious` run takes short steps with no predictor.
-    """
-    rows, present, utility = len(price), goal.present, goal.utility
-    pairs = np.count_nonzero(present * (utility == 0))
-    gap = 1.0 if cautious else START_GAP
-    mu, t = gap / pairs, 1 - gap
-    x = np.clip(x, goal.lower + 0.1, goal.upper - mu)
-    value = system.evaluate(x)
-    price = np.maximum(price, gap / rows)
-    gradient = system.gradient(goal.base + present[:rows] * price)
-    row_slack = np.maximum(value - goal.offset - goal.lift * t, mu / price)
-    up_price = np.maximum(mu / (goal.upper - x), gradient)
-    slack = np.concatenate([row_slack, (x - goal.lower).ravel(), (mu / up_price).ravel()])
-    price = np.concatenate([price, (mu / (x - goal.lower)).ravel(), up_price.ravel()])
-    slack[present == 0], price[present == 0] = 1, 0
-    error, target, d_slack, d_price = np.zeros((4, len(slack)))
-    residual, barrier, right, softness = np.empty(x.shape), np.empty(x.shape), *np.empty((2, rows))
 
-    def direction() -> tuple[Array, float]:
-        _right_sides(slack, price, error, target, present, gradient, residual, right)
-        d_x, d_rows, d_t = system.solve(residual, right, goal.lift, 1 - goal.lift @ price[:rows])
-        _pair_steps(slack, price, error, target, present, d_x, d_rows, d_slack, d_price)
-        return d_x, d_t
+class InteriorPoint:
+    """The iterate. The caller sets `weights`, the variables' bounds and x, and the rows' terms."""
 
-    for _ in range(MAX_STEPS):
-        gap, infeasible, dual = _errors(goal, x, t, value, gradient, slack, price, error)
-        if not np.isfinite(gap + infeasible + dual):
-            break
-        if gap < tolerance and dual < DUAL_SLACKNESS * tolerance and infeasible < FEASIBILITY:
-            return price[:rows]
-        _curvatures(slack, price, present, barrier, softness)
-        system.factorize(goal.base + price[:rows], barrier, softness)
-        target[:] = utility
-        if cautious:
-            centring, d_slack[:] = 0.5, 0
-        else:
-            direction()
-            reached = _step_lengths(slack, price, d_slack, d_price, utility)[2]
-            centring = min(max((reached / gap) ** 2, 0.01), 1)
-        mu = max(centring * gap, 0.1 * tolerance) / pairs
-        _correct(target, mu, present, d_slack, d_price)
-        d_x, d_t = direction()
-        _limit_moves(d_x, d_slack, error)
-        primal_step, dual_step, _ = _step_lengths(slack, price, d_slack, d_price, utility)
-        x += primal_step * d_x
-        t += primal_step * d_t
-        slack += primal_step * d_slack
-        price += dual_step * d_price
-        value, gradient = system.evaluate(x), system.gradient(goal.base + price[:rows])
-    return None
+    def __init__(self, problem: Problem, tolerance: float, share: float) -> None:
+        count = 1 if problem.level else problem.slots
+        rows = problem.links * (2 if problem.shares_budget and not problem.level else 1)
+        self.variables, self.rows = np.zeros((count, problem.links), VARIABLE), np.zeros(rows, ROW)
+        self.weights, self.power = np.zeros((2, problem.slots, problem.links))
+        self._tolerance, self._share = tolerance, share
+        self._cross, self._allowed = problem.cross, problem.allowed.astype(float)
+        self._system = NewtonSystem(problem.cross, count, rows)
+
+    def maximise(self, gap: float, pace: Pace) -> float | None:
+        """Start this far from the rows' boundaries. Return the error left, or None on failure.
+
+        Stops when the error is under the tolerance, or under the `share` of the gain so far.
+        """
+        variables, rows, weights = self.variables, self.rows, self.weights
+        x, back = variables["x"], self._cross.transpose(0, 2, 1)
+        toll, t, first = np.empty(weights.shape), 1 - gap, math.nan
+        for step in range(pace.steps):
+            self.power = power = np.exp(x) * self._allowed
+            heard = 1 + through(self._cross, power)
+            _evaluate(variables, rows, weights, power, heard, t, 0.0 if step else gap, toll)
+            harm = through(back, toll)
+            slope_error = _slopes(variables, rows, weights, power, harm, pace.move, pace.negligible)
+            row_error, value, feasible = _row_errors(rows, t)
+            first, error = first if step else value, row_error + SLOPE_WEIGHT * slope_error
+            wanted = max(self._tolerance, self._share * (value - first))
+            if error < wanted and feasible:
+                return max(error, 1e-3 * self._tolerance)
+            if not math.isfinite(error):
+                break
+            target = max(pace.centring * min(error, 1.0), 0.3 * wanted) / len(rows)
+            for pinning in range(pace.pinnings, -1, -1):
+                d_t = self._system.step(variables, rows, weights, power, heard, target)
+                if not (pinning and _pin_overshoots(variables)):
+                    break
+            t += pace.stride * d_t
+            _advance(variables, rows, pace.move, pace.kept, pace.stride)
+        return None
+
+
+def _pin_overshoots(variables: Array) -> bool:
+    """Tie each variable whose step passes a bound to that bound. Return whether there was one."""
+    x, step = variables["x"], variables["step"]
+    allowed = np.clip(step, variables["lower"] - x, variables["upper"] - x)
+    over = variables["coupled"] & (np.abs(step - allowed) > 0.1 * np.abs(step) + 1e-9)
+    stiffness = PIN * over * (variables["pressure"] + variables["earning"])
+    variables["damping"] += stiffness
+    variables["earning"] += stiffness * allowed
+    return bool(over.any())
 
 
 @kernel
-def _errors(
-    goal: Goal,
-    x: Array,
+def _evaluate(
+    variables: Array,
+    rows: Array,
+    weights: Array,
+    power: Array,
+    heard: Array,
     t: float,
-    value: Array,
-    gradient: Array,
-    slack: Array,
-    price: Array,
-    error: Array,
-) -> tuple[float, float, float]:
-    """Set each inequality's value less its slack. Return the gap, violation and dual residual."""
-    rows, size = len(value), x.size
-    gap = infeasible = dual = lifted = lift = 0.0
-    for k in range(rows):
-        excess = goal.present[k] * (value[k] - goal.offset[k] - goal.lift[k] * t)
-        error[k] = excess - goal.present[k] * slack[k]
-        infeasible = max(infeasible, -excess if goal.lift[k] == 0 else 0.0)
-        dual += abs(error[k]) * price[k] + max(-excess, 0.0)
-        lifted, lift = lifted + goal.lift[k] * price[k], lift + goal.lift[k]
-        if goal.utility[k] > 0:
-            dual += abs(slack[k] * price[k] - goal.utility[k])
-        else:
-            gap += slack[k] * price[k]
-    for k in range(size):
-        low, up, free = rows + k, rows + size + k, goal.present[rows + k]
-        error[low] = free * (x.flat[k] - goal.lower.flat[k] - slack[low])
-        error[up] = free * (goal.upper.flat[k] - x.flat[k] - slack[up])
-        gap += slack[low] * price[low] + slack[up] * price[up]
-        dual += free * abs(gradient.flat[k] + price[low] - price[up]) + abs(error[up]) * price[up]
-    return gap, infeasible, dual + (abs(1 - lifted) if lift > 0 else 0.0)
-
-
-@kernel
-def _curvatures(
-    slack: Array, price: Array, present: Array, barrier: Array, softness: Array
+    gap: float,
+    toll: Array,
 ) -> None:
-    rows, size = len(softness), barrier.size
-    for k in range(rows):
-        softness[k] = slack[k] / price[k] if present[k] else 1e30
-    for k in range(size):
-        low, up = rows + k, rows + size + k
-        barrier.flat[k] = price[low] / slack[low] + price[up] / slack[up] + (1 - present[low])
+    """Set each row's excess, and the `toll` [slot, rx] on a unit of interference.
 
-
-@kernel
-def _right_sides(
-    slack: Array,
-    price: Array,
-    error: Array,
-    target: Array,
-    present: Array,
-    gradient: Array,
-    residual: Array,
-    right: Array,
-) -> None:
-    """Eliminate the slacks and the bounds' prices, aiming each product λ s at its target."""
-    rows, size = len(right), residual.size
-    for k in range(rows):
-        right[k] = target[k] / price[k] - slack[k] - error[k] if present[k] else 0.0
-    for k in range(size):
-        low, up = rows + k, rows + size + k
-        push_up = (target[low] - price[low] * error[low]) / slack[low]
-        push_down = (target[up] - price[up] * error[up]) / slack[up]
-        residual.flat[k] = present[low] * (gradient.flat[k] + push_up - push_down)
-
-
-@kernel
-def _pair_steps(
-    slack: Array,
-    price: Array,
-    error: Array,
-    target: Array,
-    present: Array,
-    d_x: Array,
-    d_rows: Array,
-    d_slack: Array,
-    d_price: Array,
-) -> None:
-    """Recover the steps that `_right_sides` eliminated."""
-    rows, (blocks, links) = len(d_rows), d_x.shape
-    for k in range(rows):
-        if present[k]:
-            d_price[k] = d_rows[k]
-            d_slack[k] = (target[k] - slack[k] * d_rows[k]) / price[k] - slack[k]
-    _bound_steps(d_x, error, d_slack)
-    for k in range(rows, rows + 2 * blocks * links):
-        d_price[k] = present[k] * ((target[k] - price[k] * d_slack[k]) / slack[k] - price[k])
-
-
-@kernel
-def _bound_steps(d_x: Array, error: Array, d_slack: Array) -> None:
-    blocks, links = d_x.shape
-    rows = len(error) - 2 * d_x.size
-    for block in range(blocks):
+    With a `gap`, which a start has, first move the slacks and prices that far from zero.
+    """
+    slots, links = weights.shape
+    for link in range(links):
+        rate = spent = 0.0
+        for slot in range(slots):
+            if weights[slot, link] > 0:
+                x = variables[slot if len(variables) > 1 else 0, link].x
+                rate += weights[slot, link] * (x - math.log(heard[slot, link]))
+            spent += power[slot, link]
+        rows[link].excess = rate - rows[link].offset - rows[link].lift * t
+        if len(rows) > links:
+            rows[links + link].excess = 1 - spent / slots
+    for k in range(len(rows)):
+        row = rows[k]
+        if gap > 0 and row.binds:
+            row.price = max(row.price, gap / len(rows))
+            row.slack = max(row.excess, gap / len(rows) / row.price)
+    for slot in range(slots):
         for link in range(links):
-            low = rows + block * links + link
-            d_slack[low] = error[low] + d_x[block, link]
-            d_slack[low + d_x.size] = error[low + d_x.size] - d_x[block, link]
+            worth = rows[link].base + rows[link].price
+            toll[slot, link] = worth * weights[slot, link] / heard[slot, link]
 
 
 @kernel
-def _limit_moves(d_x: Array, d_slack: Array, error: Array) -> None:
-    for block in range(d_x.shape[0]):
-        for link in range(d_x.shape[1]):
-            d_x[block, link] = min(max(d_x[block, link], -MAX_MOVE), MAX_MOVE)
-    _bound_steps(d_x, error, d_slack)
+def _slopes(
+    variables: Array,
+    rows: Array,
+    weights: Array,
+    power: Array,
+    harm: Array,
+    move: float,
+    negligible: float,
+) -> float:
+    """Set the variables' slopes and damping. Return what they could still gain, one by one."""
+    (slots, links), count, error = weights.shape, len(variables), 0.0
+    for link in range(links):
+        worth, least = rows[link].base + rows[link].price, 0.0
+        budget = rows[links + link].price / slots if len(rows) > links else 0.0
+        for slot in range(slots):
+            least += weights[slot, link] * (negligible / count)
+        for index in range(count):
+            variable, weight, pressure = variables[index, link], 0.0, 0.0
+            for slot in range(index, index + slots - count + 1):  # its own slot, or all of them
+                weight += weights[slot, link]
+                pressure += (harm[slot, link] + budget) * power[slot, link]
+            slope = worth * weight - pressure
+            room = variable.upper - variable.x if slope > 0 else variable.x - variable.lower
+            variable.earning, variable.pressure = worth * weight, pressure
+            variable.damping = abs(slope) / min(max(room, 1e-12), move) + 1e-100
+            variable.heard = weight > least
+            variable.coupled = (variable.heard | (pressure > worth * least)) & (room > 1e-9)
+            error += slope * slope / (pressure + variable.damping)
+    return error
 
 
 @kernel
-def _correct(target: Array, mu: float, present: Array, d_slack: Array, d_price: Array) -> None:
-    for k in range(len(target)):
-        if target[k] == 0:
-            target[k] = present[k] * (mu - d_slack[k] * d_price[k])
+def _row_errors(rows: Array, t: float) -> tuple[float, float, bool]:
+    """Return the rows' part of the error, the objective, and whether the floors are met."""
+    error = value = lifted = 0.0
+    lowest, feasible = 1e300, True
+    for k in range(len(rows)):
+        row = rows[k]
+        value += row.base * row.excess
+        if row.utility > 0:
+            error += abs(row.price * row.excess - row.utility)
+            value += row.utility * math.log(max(row.excess, 1e-300))
+        elif row.lift > 0:
+            error += row.price * row.excess
+            lifted += row.lift * row.price
+            lowest = min(row.excess / row.lift, lowest)
+        elif row.binds:
+            error += row.price * abs(row.excess)
+            feasible &= row.excess > -FEASIBILITY
+    if lifted > 0:
+        return error - lifted * lowest + abs(1 - lifted), t + lowest, feasible
+    return error, value, feasible
 
 
 @kernel
-def _step_lengths(
-    slack: Array, price: Array, d_slack: Array, d_price: Array, utility: Array
-) -> tuple[float, float, float]:
-    """Return the primal and dual steps that keep all pairs positive, and the gap after them."""
-    primal = dual = TO_BOUNDARY
-    for k in range(len(slack)):
-        primal = max(primal, -d_slack[k] / slack[k])
-        dual = max(dual, -d_price[k] / max(price[k], 1e-300))
-    primal, dual, gap = TO_BOUNDARY / primal, TO_BOUNDARY / dual, 0.0
-    for k in range(len(slack)):
-        product = (slack[k] + primal * d_slack[k]) * (price[k] + dual * d_price[k])
-        gap += product if utility[k] == 0 else 0.0
-    return primal, dual, gap
+def _advance(variables: Array, rows: Array, move: float, kept: float, stride: float) -> None:
+    """Take the step. Each value stops at its own boundary, and holds no other back."""
+    count, links = variables.shape
+    for k in range(len(rows)):
+        row = rows[k]
+        if row.binds:
+            d_slack = (row.target - row.slack * row.step) / row.price - row.slack
+            row.slack = max(row.slack + stride * d_slack, kept * row.slack)
+            row.price = max(row.price + stride * row.step, kept * row.price)
+    for link in range(links):
+        spent = 0.0
+        for index in range(count):
+            variable = variables[index, link]
+            step = variable.step
+            if not variable.coupled:  # on its own it goes to where its slope is zero
+                step = math.log((variable.earning + 1e-300) / (variable.pressure + 1e-300))
+            moved = variable.x + stride * min(max(step, -move), move)
+            variable.x = min(max(moved, variable.lower), variable.upper)
+            if len(rows) > links and variable.free:
+                spent += math.exp(variable.x) / count
+        # The step saw the budget as linear in x, and so overspends it.
+        allowance = 1 - min(rows[len(rows) - links + link].slack, 0.01)
+        if spent > allowance:
+            cut = math.log(spent / allowance)
+            for index in range(count):
+                variables[index, link].x -= cut

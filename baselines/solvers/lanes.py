@@ -1,4 +1,4 @@
-"""A Numba type for one vector register, with loads, stores and arithmetic.
+"""A Numba type for one short vector, with loads, stores and arithmetic.
 
 LLVM vectorises long loops well, but spends most of a 48-element loop getting in and out of it.
 Kernels pad their rows to 64 bytes and step through them one `Lanes` at a time.
@@ -9,14 +9,14 @@ import operator
 from typing import Any
 
 import numpy as np
-from llvmlite import binding, ir
-from numba import njit, types
+from llvmlite import ir
+from numba import config, njit, types
 from numba.core import cgutils
 from numba.extending import intrinsic, models, overload, register_model
 
 from uav_env.arrays import Array
 
-VECTOR_BYTES = 64 if binding.get_host_cpu_features().get("avx512f") else 32
+VECTOR_BYTES = 64  # LLVM splits a vector over as many registers as the processor needs
 DOUBLES, SINGLES = VECTOR_BYTES // 8, VECTOR_BYTES // 4
 _FLAGS = ("contract", "nsz", "arcp")
 
@@ -115,6 +115,16 @@ _define(operator.add, "fadd")
 _define(operator.sub, "fsub")
 _define(operator.mul, "fmul")
 
+if config.DISABLE_JIT:  # intrinsics exist only in compiled code, so NumPy stands in for them
+
+    def load(matrix: Array, row: int, column: int) -> Array:  # type: ignore[no-redef]
+        return matrix[row, column : column + VECTOR_BYTES // matrix.itemsize].copy()
+
+    def store(matrix: Array, row: int, column: int, vector: Array) -> None:  # type: ignore[no-redef]
+        matrix[row, column : column + len(vector)] = vector
+
+    sum_lanes = np.sum
+
 
 def aligned(shape: tuple[int, ...], dtype: Any = np.float64) -> Array:
     """Return zeros that start on a cache line, so that no vector straddles two."""
@@ -136,4 +146,6 @@ def round_up(size: int, multiple: int) -> int:
 
 
 # Kernels that allocate nothing skip reference counting, which costs more than their short loops.
-kernel = njit(cache=True, fastmath=True, nogil=True, error_model="numpy", _nrt=False)
+_OPTIONS = {"fastmath": True, "error_model": "numpy", "_nrt": False, "no_cfunc_wrapper": True}
+kernel = njit(cache=True, nogil=True, **_OPTIONS)
+inner = njit(no_cpython_wrapper=True, **_OPTIONS)  # for kernels alone to call: compiles sooner

@@ -1,202 +1,212 @@
-"""The Newton system of a condensed program, built and solved through its structure.
+"""The Newton step of a condensed program, through its structure.
 
-With x = log p and Π_ij = F_ji p_j / I_i, the Hessian is one N × N block per slot,
-diag(Πᵀμ) - Πᵀ diag(μ) Π. Only the rate rows, and in frequency the budget rows, couple the slots:
-we factor the blocks, and then their Schur complement. With one power per link there is one block.
+With x = log p and Π_ij = F_ji p_j / I_i, the Hessian K is one block per slot,
+diag(Πᵀμ) - Πᵀ diag(μ) Π. Only the rows, whose Jacobian is J, couple the slots: we factor the
+blocks, and then their Schur complement. With one power per link there is one block. We solve:
 
-N is padded to a multiple of 8. A padded or forbidden variable has p = 0 and takes no step.
+    K dx - Jᵀ dλ = slope
+    J dx + (slack / λ) dλ - lift dt = target / λ - excess
+    liftᵀ (λ + dλ) = 1, if any row has a lift
+
+Many powers end up off, or at their limit. Each block is built over the others alone.
 """
+
+import math
 
 import numpy as np
 
-from baselines.solvers.cholesky import add_gram, backward, factor, forward
-from baselines.solvers.lanes import DOUBLES, aligned, kernel, load, padded, round_up, store
-from baselines.solvers.problem import Problem
-from baselines.solvers.products import add_slot_products
+from baselines.solvers.cholesky import add_gram, backward, factor
+from baselines.solvers.lanes import DOUBLES, aligned, inner, kernel, round_up
 from uav_env.arrays import Array
 
 
 class NewtonSystem:
-    """Rows are c_i = Σ_s weights_is (x_is - log I_is), then any budgets, 1 - mean_s p_is."""
+    """The memory of the step. Each block is laid out as [K | Jᵀ | -slope]."""
 
-    def __init__(self, problem: Problem) -> None:
-        self.size = size = round_up(problem.links, 8)
-        self.rows = rows = size * (2 if problem.shares_budget and not problem.level else 1)
-        self.count = count = 1 if problem.level else problem.slots
-        self._cross = padded(problem.cross, (len(problem.cross), size, size))
-        self._cross_t = padded(problem.cross.transpose(0, 2, 1), self._cross.shape)
-        self.allowed = padded(problem.allowed, (problem.slots, size))
-        self.weights, self.power, self._total = aligned((3, problem.slots, size))
-        self._blocks, self._pivots = aligned((count, size, size + rows)), aligned((count, size))
-        self._schur, self._schur_pivots = aligned((1, rows, rows)), aligned((1, rows))
-        self._scratch = aligned((2, size + 1, size))
-        self._partial, self._row_steps = aligned((count, size + rows)), aligned((2, 1, rows))
+    def __init__(self, cross: Array, count: int, rows: int) -> None:
+        self._cross, size = np.ascontiguousarray(cross), round_up(cross.shape[1], 4)
+        columns = round_up(rows + 2, 4) + 4
+        self._blocks = aligned((count, size, size + columns))
+        self._senders = np.zeros((count, size), np.int64)  # the link of each of a block's rows
+        self._columns = np.zeros((count, columns), np.int64)  # the row of each column of its Jᵀ
+        self._sizes = np.zeros((count, 3), np.int64)
+        self._schur, self._scratch = aligned((2, columns, columns + 4))
+        self._vector = aligned((1, size + columns + 4))
 
-    def evaluate(self, x: Array) -> Array:
-        """Move to x[block, link], and return the rows."""
-        np.multiply(np.exp(x), self.allowed, out=self.power)
-        self._total.fill(1)
-        add_slot_products(self._total, self.power, self._cross)
-        value = np.empty(self.rows)
-        _rows(self.weights, x, self.power, np.log(self._total), value)
-        return value
+    def step(
+        self,
+        variables: Array,
+        rows: Array,
+        weights: Array,
+        power: Array,
+        heard: Array,
+        target: float,
+    ) -> float:
+        """Set the `step` of the coupled variables and of the rows, and return t's.
 
-    def gradient(self, price: Array) -> Array:
-        """Return the gradient [block, link] of Σ price × rows."""
-        gradient, pressure = np.zeros((self.count, self.size)), np.zeros(self.power.shape)
-        add_slot_products(pressure, price[: self.size] * self.weights / self._total, self._cross_t)
-        _gradient(self.weights, self.power, price, pressure, gradient)
-        self._pressure = pressure
-        return gradient
-
-    def factorize(self, price: Array, barrier: Array, softness: Array) -> None:
-        """Factor K = Hessian + diag(barrier), and J K⁻¹ Jᵀ + diag(softness). Follows `gradient`."""
-        _factorize(
-            (self._cross, self._cross_t, self.weights, self.power, self._total, self._pressure),
-            price,
-            barrier,
-            softness,
-            (self._blocks, self._pivots, self._schur[0], self._schur_pivots[0]),
+        It aims each price × slack at the `target`, or at its row's utility.
+        """
+        layout = self._senders, self._columns, self._sizes
+        _lay_out(variables, len(rows), *layout)
+        _build(
+            variables,
+            rows,
+            self._cross,
+            weights,
+            power,
+            heard,
+            *layout,
+            self._blocks,
             self._scratch,
         )
-
-    def solve(
-        self, residual: Array, right: Array, lift: Array, lift_gap: float
-    ) -> tuple[Array, Array, float]:
-        """Return dx, dλ and dt from these equations; the last holds only if there is a lift.
-
-        K dx - Jᵀ dλ = residual;  J dx + softness dλ - lift dt = right;  liftᵀ dλ = lift_gap.
-        """
-        d_t = _solve(
-            (self._blocks, self._pivots, self._schur, self._schur_pivots),
-            residual,
-            right,
-            lift,
-            lift_gap,
-            self._partial,
-            self._row_steps,
-        )
-        return self._partial[:, : self.size], self._row_steps[0, 0], d_t
+        _eliminate(self._blocks, self._columns, self._sizes, self._schur, self._scratch)
+        d_t = _solve_rows(rows, target, self._schur, self._vector)
+        _solve_variables(variables, rows, self._blocks, *layout, self._vector)
+        return d_t
 
 
 @kernel
-def _rows(weights: Array, x: Array, power: Array, log_total: Array, value: Array) -> None:
-    slots, size = weights.shape
-    for link in range(size):
-        rate = spent = 0.0
-        for slot in range(slots):
-            rate += weights[slot, link] * (x[min(slot, len(x) - 1), link] - log_total[slot, link])
-            spent += power[slot, link]
-        value[link] = rate
-        if len(value) > size:
-            value[size + link] = 1 - spent / slots
-
-
-@kernel
-def _gradient(weights: Array, power: Array, price: Array, pressure: Array, out: Array) -> None:
-    """Turn `pressure` from Σ_i μ_i F_ji / I_i into the Hessian's diag(Πᵀμ) plus budget terms."""
-    slots, size = weights.shape
-    for slot in range(slots):
-        block = slot % len(out)
-        for link in range(size):
-            budget = price[size + link] / slots if len(price) > size else 0.0
-            pressure[slot, link] = (pressure[slot, link] + budget) * power[slot, link]
-            out[block, link] += price[link] * weights[slot, link] - pressure[slot, link]
-
-
-@kernel
-def _factorize(
-    point: tuple, price: Array, barrier: Array, softness: Array, factors: tuple, scratch: Array
-) -> None:
-    blocks, pivots, schur, schur_pivots = factors
-    count, size = barrier.shape
-    _clear(schur)
+def _lay_out(variables: Array, rows: int, senders: Array, columns: Array, sizes: Array) -> None:
+    """List each block's coupled links, and the rows that they move: rates, then budgets."""
+    count, links = variables.shape
     for index in range(count):
-        block = blocks[index]
-        _clear(block)
-        for slot in range(index, len(point[2]), count):
-            _add_slot(block, slot, point, price, scratch)
-        for link in range(size):
-            block[link, link] += barrier[index, link]
-        factor(block, pivots[index])
-        add_gram(schur, block[:, size:], block[:, size:])
-    for row in range(len(softness)):
-        schur[row, row] += softness[row]
-    factor(schur, schur_pivots)
+        sending = moved = 0
+        for link in range(links):
+            senders[index, sending], columns[index, moved] = link, link
+            sending += variables[index, link].coupled
+            moved += variables[index, link].heard
+        hearing = moved
+        for place in range(sending if rows > links else 0):
+            columns[index, moved] = links + senders[index, place]
+            moved += 1
+        columns[index, moved] = rows  # the slope goes to the Schur complement's right side
+        sizes[index, 0], sizes[index, 1], sizes[index, 2] = sending, hearing, moved
 
 
-@kernel
-def _add_slot(block: Array, slot: int, point: tuple, price: Array, scratch: Array) -> None:
-    """Add one slot's Hessian to block[:, :N], and the gradients of the rows to block[:, N:]."""
-    all_cross, all_cross_t, weights, power, total, pressure = point
-    cross, cross_t = all_cross[slot % len(all_cross)], all_cross_t[slot % len(all_cross)]
-    slots, size = weights.shape
-    share, scaled = scratch[0], scratch[1]  # Π and -μΠ; one more row holds weights / I
-    heard = 0
-    for rx in range(size):
-        inverse, mu = 1 / total[slot, rx], price[rx] * weights[slot, rx]
-        share[size, rx] = weights[slot, rx] * inverse
-        if mu > 0:
-            for tx in range(0, size, DOUBLES):
-                part = inverse * load(cross_t, rx, tx) * load(power, slot, tx)
-                store(share, heard, tx, part)
-                store(scaled, heard, tx, -mu * part)
-            heard += 1
-    add_gram(block, share[:heard], scaled[:heard])
-    for tx in range(size):
-        sent = power[slot, tx]
-        for rx in range(0, size, DOUBLES):
-            loss = sent * load(cross, tx, rx) * load(share, size, rx)
-            store(block, tx, size + rx, load(block, tx, size + rx) - loss)
-    for tx in range(size):
-        block[tx, tx] += pressure[slot, tx]
-        block[tx, size + tx] += weights[slot, tx]
-        if len(price) > size:
-            block[tx, 2 * size + tx] = -power[slot, tx] / slots
+@inner
+def _fours(size: int) -> int:
+    return (size + 3) & -4
 
 
-@kernel
-def _clear(matrix: Array) -> None:
-    for row in range(matrix.shape[0]):
-        for column in range(matrix.shape[1]):
+@inner
+def _clear(matrix: Array, height: int, width: int) -> None:
+    for row in range(height):
+        for column in range(width):
             matrix[row, column] = 0.0
 
 
 @kernel
-def _solve(
-    factors: tuple,
-    residual: Array,
-    right: Array,
-    lift: Array,
-    lift_gap: float,
-    partial: Array,
-    row_steps: Array,
-) -> float:
-    blocks, pivots, schur, schur_pivots = factors
-    (count, size), rows = residual.shape, len(right)
-    _clear(partial)
-    for index in range(count):
-        for link in range(size):
-            partial[index, link] = residual[index, link]
-    forward(blocks, pivots, partial)
+def _build(
+    variables: Array,
+    rows: Array,
+    cross: Array,
+    weights: Array,
+    power: Array,
+    heard: Array,
+    senders: Array,
+    columns: Array,
+    sizes: Array,
+    blocks: Array,
+    share: Array,
+) -> None:
+    """Fill the blocks. `share` takes √μ Π for one slot at a time."""
+    slots = len(weights)
+    for index in range(len(blocks)):
+        block, sending, hearing, moved = (
+            blocks[index],
+            sizes[index, 0],
+            sizes[index, 1],
+            sizes[index, 2],
+        )
+        size = _fours(sending)
+        _clear(block, size, size + _fours(moved + 1) + 4)
+        for slot in range(index, slots, len(blocks)):
+            layer, depth = slot % len(cross), 0
+            for place in range(hearing):
+                rx = columns[index, place]
+                weight = weights[slot, rx]
+                if weight > 0:
+                    inverse = 1 / heard[slot, rx]
+                    root = math.sqrt((rows[rx].base + rows[rx].price) * weight)
+                    for own in range(sending):
+                        tx = senders[index, own]
+                        part = inverse * cross[layer, tx, rx] * power[slot, tx]
+                        share[depth, own] = root * part
+                        block[own, size + place] += weight * ((tx == rx) - part)
+                    for own in range(sending, size + 4):
+                        share[depth, own] = 0.0
+                    depth += 1
+            add_gram(block, share, 0, size, depth, -1.0)
+        for own in range(sending):
+            variable = variables[index, senders[index, own]]
+            block[own, own] += variable.pressure + variable.damping
+            block[own, size + moved] = variable.pressure - variable.earning
+            if moved > hearing:
+                block[own, size + hearing + own] = -power[index, senders[index, own]] / slots
+        for own in range(sending, size):
+            block[own, own] = 1.0
 
-    d_price, response = row_steps[0, 0], row_steps[1, 0]
-    for row in range(rows):
-        d_price[row], response[row] = right[row], lift[row]
-        for index in range(count):
-            d_price[row] += partial[index, size + row]
-    for vector in (row_steps[0], row_steps[1]):
-        forward(schur, schur_pivots, vector)
-        backward(schur, schur_pivots, vector)
+
+@kernel
+def _eliminate(blocks: Array, columns: Array, sizes: Array, schur: Array, gram: Array) -> None:
+    """Factor the blocks, and sum [J K⁻¹ Jᵀ | -J K⁻¹ slope] over them."""
+    _clear(schur, schur.shape[0], schur.shape[1])
+    for index in range(len(blocks)):
+        size, moved = _fours(sizes[index, 0]), sizes[index, 2]
+        width = _fours(moved + 1)
+        factor(blocks[index], size, size + width)
+        _clear(gram, width, width + 4)
+        add_gram(gram, blocks[index], size, width, size, 1.0)
+        for i in range(moved):
+            for j in range(i, moved + 1):
+                schur[columns[index, i], columns[index, j]] += gram[i, j]
+
+
+@kernel
+def _solve_rows(rows: Array, target: float, schur: Array, vector: Array) -> float:
+    """Set the prices' steps, and return t's."""
+    count, size = len(rows), _fours(len(rows))
+    missing = 1.0
+    for k in range(count):
+        row, right = rows[k], schur[k, count]
+        row.target, schur[k, count] = row.utility if row.utility > 0 else target, 0.0
+        schur[k, k] += row.slack / row.price if row.binds else 1e30
+        schur[k, size] = right + row.target / row.price - row.excess if row.binds else 0.0
+        schur[k, size + 1] = row.lift
+        missing -= row.lift * row.price
+    for k in range(count, size):
+        schur[k, k] = 1.0
+    factor(schur, size, size + 4)
     stiffness = 0.0
-    for row in range(rows):
-        lift_gap -= lift[row] * d_price[row]
-        stiffness += lift[row] * response[row]
-    d_t = lift_gap / stiffness if stiffness > 0 else 0.0
-
-    for row in range(rows):
-        d_price[row] += d_t * response[row]
-        for index in range(count):
-            partial[index, size + row] = -d_price[row]
-    backward(blocks, pivots, partial)
+    for k in range(count):
+        missing -= schur[k, size + 1] * schur[k, size]
+        stiffness += schur[k, size + 1] * schur[k, size + 1]
+    d_t = missing / stiffness if stiffness > 0 else 0.0
+    _clear(vector, 1, size + DOUBLES)
+    vector[0, size], vector[0, size + 1] = -1.0, -d_t
+    backward(schur, size, size + 4, vector)
+    for k in range(count):
+        rows[k].step = vector[0, k] if rows[k].binds else 0.0
     return d_t
+
+
+@kernel
+def _solve_variables(
+    variables: Array,
+    rows: Array,
+    blocks: Array,
+    senders: Array,
+    columns: Array,
+    sizes: Array,
+    vector: Array,
+) -> None:
+    for index in range(len(blocks)):
+        size, moved = _fours(sizes[index, 0]), sizes[index, 2]
+        width = size + _fours(moved + 1)
+        _clear(vector, 1, width + 4)
+        for place in range(moved):
+            vector[0, size + place] = -rows[columns[index, place]].step
+        vector[0, size + moved] = 1.0
+        backward(blocks[index], size, width, vector)
+        for own in range(sizes[index, 0]):
+            variables[index, senders[index, own]].step = vector[0, own]

@@ -2,10 +2,10 @@
 
 import math
 from dataclasses import dataclass, replace
+from functools import cached_property
 from typing import Literal, NamedTuple, Self, TypeAlias
 
 import numpy as np
-from numba import njit
 
 from uav_env.arrays import Array
 
@@ -51,8 +51,12 @@ class Problem:
         """Whether a link's slots draw on one power budget."""
         return self.domain == "frequency" and self.slots > 1
 
+    @cached_property
+    def has_floors(self) -> bool:
+        return bool(self.qos.any())
+
     def sinr(self, power: Array) -> Array:
-        return _sinr(self.serving, self.cross, np.ascontiguousarray(power))
+        return self.serving * power / (1 + through(self.cross, power))
 
     def rates(self, power: Array) -> Array:
         """Return each link's spectral efficiency, mean_s log2(1 + SINR)."""
@@ -75,7 +79,7 @@ class Problem:
         return (new - old) / max(abs(old), 1e-300)
 
     def meets_qos(self, rates: Array) -> bool:
-        return bool((rates >= self.qos).all())
+        return not self.has_floors or bool((rates >= self.qos).all())
 
     def within_limits(self, power: Array) -> Array:
         """Return the powers, levelled if they must be, and scaled down where they are too high."""
@@ -116,20 +120,6 @@ def rates_of(sinr: Array) -> Array:
     return np.log1p(sinr).sum(axis=0) / (LN2 * len(sinr))
 
 
-@njit(cache=True, fastmath=True, nogil=True, error_model="numpy")
-def interference(cross: Array, power: Array) -> Array:
-    """Return I[slot, rx] = 1 + Σ_tx cross[slot, tx, rx] power[slot, tx]."""
-    total = np.ones(power.shape)
-    for slot in range(len(power)):
-        layer = slot % len(cross)
-        for tx in range(power.shape[1]):
-            sent = power[slot, tx]
-            if sent > 0:
-                for rx in range(power.shape[1]):
-                    total[slot, rx] += sent * cross[layer, tx, rx]
-    return total
-
-
-@njit(cache=True, nogil=True, error_model="numpy")
-def _sinr(serving: Array, cross: Array, power: Array) -> Array:
-    return serving * power / interference(cross, power)
+def through(gains: Array, values: Array) -> Array:
+    """Return values[slot] @ gains[slot], where one matrix of gains may stand for all the slots."""
+    return values @ gains[0] if len(gains) == 1 else (values[:, None] @ gains)[:, 0]

@@ -4,7 +4,7 @@ from typing import NamedTuple, Protocol
 
 import numpy as np
 
-from baselines.solvers.problem import LN2, Problem, rates_of
+from baselines.solvers.problem import LN2, Problem, rates_of, through
 from uav_env.arrays import Array
 
 QOS_MARGIN = 1e-6
@@ -19,6 +19,7 @@ class Program(NamedTuple):
 
     problem: Problem
     power: Array  # [slot, link]
+    heard: Array  # [slot, link], interference and noise
     sinr: Array  # [slot, link]
     rates: Array  # [link]
     weights: Array  # [slot, link]
@@ -43,8 +44,9 @@ class ProgramSolver(Protocol):
 
 def condense(problem: Problem, power: Array) -> Program:
     """Replace each 1 + a by the monomial c a^w, with w = a₀ / (1 + a₀) at the current SINR a₀."""
-    sinr = problem.sinr(power)
-    return Program(problem, power, sinr, rates_of(sinr), sinr / (1 + sinr))
+    heard = 1 + through(problem.cross, power)
+    sinr = problem.serving * power / heard
+    return Program(problem, power, heard, sinr, rates_of(sinr), sinr / (1 + sinr))
 
 
 def least_log_power(problem: Problem) -> Array:

@@ -12,7 +12,7 @@ from baselines.solvers import algorithms
 from baselines.solvers.blocks import KEPT_RATE_SHARE
 from baselines.solvers.ecos import EcosSolver
 from baselines.solvers.fast import FastSolver
-from baselines.solvers.gp import InteriorPointSolver
+from baselines.solvers.gp import SHARE_OF_GAIN, InteriorPointSolver
 from baselines.solvers.inputs import check_count, check_positive, checked_array, checked_gain
 from baselines.solvers.problem import Allocation, Domain, Objective, Problem, Status
 from uav_env.arrays import Array
@@ -133,7 +133,7 @@ def _allocator(
     if solver == "fast":
         return FastSolver(seed, effort, max_iterations).allocate
     programs = algorithms.SuccessivePrograms(
-        InteriorPointSolver if solver == "gp" else EcosSolver,
+        partial(InteriorPointSolver, share=SHARE_OF_GAIN) if solver == "gp" else EcosSolver,
         max_iterations or algorithms.MAX_PROGRAMS,
     )
     return partial(algorithms.allocate, optimize=programs)

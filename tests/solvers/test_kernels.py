@@ -5,9 +5,10 @@ from dataclasses import replace
 import numpy as np
 import pytest
 
-from baselines.solvers import blocks, cholesky
+from baselines.solvers import blocks
 from baselines.solvers.ascent import Schedule, ascend
 from baselines.solvers.block_search import SCORED, _best_block
+from baselines.solvers.interior_point import InteriorPoint
 from baselines.solvers.newton import NewtonSystem
 from baselines.solvers.problem import Problem
 from baselines.solvers.products import add_slot_products
@@ -34,46 +35,51 @@ def test_slot_products(dtype, slots, layers, size):
     np.testing.assert_allclose(out, 1 + (x[:, None] @ matrices)[:, 0], rtol=1e-5)
 
 
-@pytest.mark.parametrize("size", [8, 24, 56])
-def test_cholesky_solves(size):
-    rng = np.random.default_rng(0)
-    root, right = rng.normal(size=(2 * size, size)), rng.normal(size=(1, size))
-    matrix, pivots, solution = np.zeros((1, size, size)), np.zeros((1, size)), right.copy()
-    cholesky.add_gram(matrix[0], root, root)
-    cholesky.factor(matrix[0], pivots[0])
-    cholesky.forward(matrix, pivots, solution)
-    cholesky.backward(matrix, pivots, solution)
-    np.testing.assert_allclose(solution[0], np.linalg.solve(root.T @ root, right[0]), atol=1e-10)
-
-
 @pytest.mark.parametrize(
     "changes", [{}, {"domain": "frequency"}, {"domain": "frequency", "level": True}]
 )
-def test_the_structured_newton_step_solves_the_dense_system(changes):
+@pytest.mark.parametrize("links", [3, 8, 21])
+def test_the_structured_newton_step_solves_the_dense_system(changes, links):
     rng = np.random.default_rng(0)
-    system = NewtonSystem(problem_of(rng, 8, 3, **changes))
-    system.weights[:] = rng.random((3, 8))
-    x, residual, barrier = rng.random((3, system.count, 8))
-    price, softness, right, lift = rng.random((4, system.rows))
+    problem = problem_of(rng, links, 3, **changes)
+    method, weights = InteriorPoint(problem, 0, 0), rng.random((3, links))
+    variables, rows = method.variables, method.rows
+    x, variables["damping"] = rng.random((2, *variables.shape))
+    for name in ("price", "slack", "excess", "lift"):
+        rows[name] = rng.random(len(rows))
+    variables["coupled"], variables["heard"] = rng.random(x.shape) < 0.8, True
+    rows["binds"], price, kept = True, rows["price"], variables["coupled"].ravel()
 
-    def derivative(function):
-        steps = 1e-5 * np.eye(x.size).reshape(-1, *x.shape)
-        return np.array([(function(x + h) - function(x - h)).ravel() / 2e-5 for h in steps]).T
+    def state(at):
+        power = np.exp(at) * np.ones((3, 1))
+        return power, 1 + np.einsum("st,str->sr", power, problem.cross)
 
-    def gradient(at):
-        system.evaluate(at)
-        return system.gradient(price)
+    def values(at):
+        power, heard = state(at)
+        rates = (weights * (at - np.log(heard))).sum(axis=0)
+        return np.concatenate([rates, 1 - power.mean(axis=0)])[: len(rows)]
 
-    jacobian, hessian = derivative(system.evaluate), -derivative(gradient)
-    np.testing.assert_allclose(gradient(x).ravel(), price @ jacobian, atol=1e-7)
-    system.factorize(price, barrier, softness)
-    d_x, d_price, d_t = system.solve(residual, right, lift, 0.3)
-    stationarity = (hessian + np.diag(barrier.ravel())) @ d_x.ravel() - jacobian.T @ d_price
-    np.testing.assert_allclose(stationarity, residual.ravel(), atol=1e-6)
-    np.testing.assert_allclose(
-        jacobian @ d_x.ravel() + softness * d_price - lift * d_t, right, atol=1e-6
+    def jacobian_at(at):  # by complex steps, which are exact
+        return np.array([values(at + 1e-20j * unit).imag * 1e20 for unit in units]).T
+
+    units = np.eye(x.size).reshape(-1, *x.shape)
+    jacobian = jacobian_at(x)
+    hessian = np.array(
+        [price @ (jacobian_at(x - h) - jacobian_at(x + h)) / 2e-5 for h in 1e-5 * units]
     )
-    assert lift @ d_price == pytest.approx(0.3)
+    slope = price @ jacobian
+    variables["earning"] = (price[:links] * weights).reshape(-1, *x.shape).sum(axis=0)
+    variables["pressure"] = variables["earning"] - slope.reshape(x.shape)
+    d_t = NewtonSystem(problem.cross, len(x), len(rows)).step(
+        variables, rows, weights, *state(x), 0.3
+    )
+
+    d_x, d_price = variables["step"].ravel(), rows["step"]
+    stationarity = (hessian + np.diag(variables["damping"].ravel())) @ d_x - d_price @ jacobian
+    np.testing.assert_allclose(stationarity[kept], slope[kept], atol=1e-6)
+    moved = jacobian @ d_x + rows["slack"] / price * d_price - rows["lift"] * d_t
+    np.testing.assert_allclose(moved, 0.3 / price - rows["excess"], atol=1e-6)
+    assert rows["lift"] @ (price + d_price) == pytest.approx(1) and not d_x[~kept].any()
 
 
 def test_the_ascent_is_adam_on_the_amplitudes():

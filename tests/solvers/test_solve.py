@@ -231,6 +231,14 @@ def test_no_program_lowers_the_true_objective(drop, objective):
     assert (np.diff(values) > 0).all()
 
 
+@pytest.mark.parametrize("solver", ["gp", "ecos"])
+def test_max_min_with_one_high_floor_gives_the_other_link_the_rest(solver):
+    snr = np.array([[100.0, 10], [10, 100]])
+    result = solve(snr, slots=1, qos=[4, 0.1], solver=solver)
+    quiet = (100 / 15 - 1) / 10  # link 0 at full power has an SINR of 15
+    assert result.rates == pytest.approx([4, np.log2(1 + 100 * quiet / 11)], rel=1e-3)
+
+
 @ours
 def test_infeasible_qos_keeps_the_max_min_allocation(drop, solver):
     fair, result = (
