@@ -60,7 +60,7 @@ class InteriorPointSolver:
         if problem.objective == "max_min":
             rows["lift"] = lift = worth.min() / worth
         elif problem.objective == "max_sum":
-            rows["base"] = worth / worth.sum()
+            rows["reward"] = worth / worth.sum()
         if problem.has_floors:
             # In max-min, a floor above the minimum takes the minimum's place in its link's row.
             floors = program.floors / program.rates

@@ -1,6 +1,6 @@
 """A primal-dual interior-point method for one condensed program, built to start warm.
 
-    maximise   t + Σ base_k c_k(x) + Σ utility_k log(c_k(x) - offset_k)
+    maximise   t + Σ reward_k c_k(x) + Σ utility_k log(c_k(x) - offset_k)
     subject to c_k(x) - offset_k - lift_k t >= 0 for the rows that bind, and lower <= x <= upper
 
 The rows c are the links' rates, Σ_s weights_is (x_is - log I_is), and then any budgets,
@@ -129,7 +129,7 @@ def _evaluate(
             row.slack = max(row.excess, gap / len(rows) / row.price)
     for slot in range(slots):
         for link in range(links):
-            worth = rows[link].base + rows[link].price
+            worth = rows[link].reward + rows[link].price
             toll[slot, link] = worth * weights[slot, link] / heard[slot, link]
 
 
@@ -146,7 +146,7 @@ def _slopes(
     """Set the variables' slopes and damping. Return what they could still gain, one by one."""
     (slots, links), count, error = weights.shape, len(variables), 0.0
     for link in range(links):
-        worth, least = rows[link].base + rows[link].price, 0.0
+        worth, least = rows[link].reward + rows[link].price, 0.0
         budget = rows[links + link].price / slots if len(rows) > links else 0.0
         for slot in range(slots):
             least += weights[slot, link] * (negligible / count)
@@ -172,7 +172,7 @@ def _row_errors(rows: Array, t: float) -> tuple[float, float, bool]:
     lowest, feasible = 1e300, True
     for k in range(len(rows)):
         row = rows[k]
-        value += row.base * row.excess
+        value += row.reward * row.excess
         if row.utility > 0:
             error += abs(row.price * row.excess - row.utility)
             value += row.utility * math.log(max(row.excess, 1e-300))

@@ -127,7 +127,7 @@ def _build(
                 weight = weights[slot, rx]
                 if weight > 0:
                     inverse = 1 / heard[slot, rx]
-                    root = math.sqrt((rows[rx].base + rows[rx].price) * weight)
+                    root = math.sqrt((rows[rx].reward + rows[rx].price) * weight)
                     for own in range(sending):
                         tx = senders[index, own]
                         part = inverse * cross[layer, tx, rx] * power[slot, tx]
