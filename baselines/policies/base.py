@@ -65,7 +65,7 @@ class Policy(ABC):
         batch, single = as_batch(observation, self.setup)
         each = [{key: value[i] for key, value in batch.items()} for i in range(len(batch["tti"]))]
         actions = [self._action(*pair) for pair in zip(self.plans(each), each, strict=True)]
-        if getattr(self.setup.options, "flat", False):
+        if self.setup.options.flat:
             actions = [action.ravel() for action in actions]
         return actions[0] if single else np.stack(actions), state
 
@@ -108,7 +108,7 @@ class Policy(ABC):
 
 def as_batch(observation: Any, setup: Setup) -> tuple[Observation, bool]:
     """Return observations as a dict with a batch axis, and whether one had to be added."""
-    if isinstance(observation, np.ndarray) and hasattr(setup, "unflatten"):
+    if isinstance(observation, np.ndarray):
         observation = setup.unflatten(observation)
     if not isinstance(observation, dict) or "active" not in observation:
         raise InputError(f"the observation is a {type(observation).__name__}; pass the env's own")

@@ -7,13 +7,14 @@ import numpy as np
 from pydantic import Field, model_validator
 
 from baselines.policies.base import Plan, Policy, equal_parts, sharers
-from baselines.policies.open_loop import open_loop_power_dbm, share_on_band, with_values
+from baselines.policies.open_loop import share_on_band, with_values
 from baselines.policies.planner import Planner
 from baselines.policies.tuning import tuned_setting
 from uav_env import observations
 from uav_env.arrays import Array, Observation, from_db, to_db
 from uav_env.engine.setup import Setup
 from uav_env.errors import InputError
+from uav_env.radio.power_control import open_loop_power_dbm
 from uav_env.scenario.parameters import Decibels, OpenLoop, Share
 from uav_env.validated import Settings
 

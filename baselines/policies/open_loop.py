@@ -5,15 +5,8 @@ import numpy as np
 from uav_env import observations
 from uav_env.arrays import Array, Observation, from_db
 from uav_env.engine.setup import Setup
+from uav_env.radio.power_control import open_loop_power_dbm
 from uav_env.scenario.parameters import OpenLoop
-
-
-def open_loop_power_dbm(
-    path_loss_db: Array, resource_blocks: Array | float, setting: OpenLoop, p_max_dbm: float
-) -> Array:
-    """Return each UAV's transmit power, min(P_max, P_0 + 10 log10 M + alpha PL)."""
-    wanted_dbm = setting.p0_dbm + 10 * np.log10(resource_blocks) + setting.alpha * path_loss_db
-    return np.minimum(wanted_dbm, p_max_dbm)
 
 
 def share_on_band(

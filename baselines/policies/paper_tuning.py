@@ -5,13 +5,14 @@ from itertools import product
 import numpy as np
 
 from baselines.policies.base import equal_parts, sharers
-from baselines.policies.open_loop import open_loop_power_dbm, with_values
+from baselines.policies.open_loop import with_values
 from baselines.policies.tuning import env_keywords
 from baselines.rollout import geometric_mean
 from uav_env import observations, seeds
 from uav_env.arrays import Array, from_db
 from uav_env.engine.setup import Setup
 from uav_env.env import UAVUplinkEnv
+from uav_env.radio.power_control import open_loop_power_dbm
 
 P0_GRID_DBM = np.arange(-90.0, -69.5)  # the paper's ranges
 ALPHA_GRID = np.round(np.arange(0.5, 1.01, 0.05), 2)

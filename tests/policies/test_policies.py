@@ -18,6 +18,7 @@ from uav_env import PRESETS, InputError, UAVUplinkEnv, observations, seeds
 SHORT = {"duration_s": 0.1, "warm_up_s": 0, "arrivals_per_cell_s": 40, "upload_bits": 2e5}
 AGENTS = [f"pretrained:{name}" for name in pretrained_names()]
 EVERYONE = [*POLICIES, *AGENTS]
+BASELINES = [spec for spec in POLICIES if spec not in EXPERTS]  # experts plan anew in a TTI
 HARD = {
     "no UAV": {"active_fraction": 0.0, "sites": 1},
     "one UAV": {"gains": [[1e-10]]},
@@ -27,6 +28,16 @@ HARD = {
         "gains": np.full((2, 3, 3, 4), 1e-10),
         "traffic": "bursty",
         "scenario": {"traffic": SHORT},
+    },
+    "ground users, outer loop, bursty": {
+        "traffic": "bursty",
+        "scenario": {
+            "preset": "3gpp_uma",
+            "layout": {"sites": 2, "wrap_around": False},
+            "traffic": SHORT,
+            "radio": {"rate_model": "mcs"},
+            "link": {"adaptation": "outer_loop"},
+        },
     },
     "flying, half blind": {
         "sites": 2,
@@ -62,13 +73,13 @@ def test_every_policy_works_on_hard_networks(spec):
 
 
 @pytest.mark.parametrize("traffic", ["full_buffer", "bursty"])
-@pytest.mark.parametrize("spec", EVERYONE)
+@pytest.mark.parametrize("spec", [*BASELINES, *AGENTS])
 def test_a_policy_scores_the_same_in_every_mode_that_can_carry_it(spec, traffic):
     options = {"sites": 2, "traffic": traffic, "scenario": {"traffic": SHORT}}
     envs = [build(spec, options), build(spec, options, step="tti", action="segments")]
     if envs[0][0].setup.options.action == "schedule":
         envs.append(build(spec, options, step="tti", action="wideband"))
-    if "_sc_" in spec or ("fd_" not in spec and spec not in EXPERTS):
+    if "_sc_" in spec or "fd_" not in spec:
         envs.append(build(spec, options, step="tti", action="block"))
     first, *others = (play_episode(*pair, seed=1).se for pair in envs)
     for se in others:  # float32 actions round differently, and a queue can make a little of that
@@ -76,7 +87,7 @@ def test_a_policy_scores_the_same_in_every_mode_that_can_carry_it(spec, traffic)
 
 
 @pytest.mark.parametrize(
-    "spec", [*POLICIES, "fd_sc_maxsum_qos:solver=fast", "td_maxmin:solver=fast"]
+    "spec", [*BASELINES, "fd_sc_maxsum_qos:solver=fast", "td_maxmin:solver=fast"]
 )
 def test_uavs_of_one_cell_never_overlap(spec):
     env, policy = build(spec, {"sites": 2, "uavs_per_cell": 3}, step="tti", action="segments")
