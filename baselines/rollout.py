@@ -3,13 +3,15 @@
 import time
 from collections import Counter
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import Any, Protocol
 
+import gymnasium as gym
 import numpy as np
 
 from uav_env.arrays import Array, Observation
-from uav_env.env import UAVUplinkEnv
+from uav_env.engine.setup import Setup
+from uav_env.errors import InputError
 
 SE_FLOOR = 1e-3
 """In a geometric mean, a lower SE counts as this, so that one silent UAV does not make it zero."""
@@ -28,41 +30,113 @@ class Predictor(Protocol):
 
 @dataclass(frozen=True)
 class Played:
-    """One episode under one policy. See `uav_env.engine.episode.Outcome` for the first three."""
+    """One episode under one policy. `env.outcome()` explains the fields that it shares."""
 
     se: Array
     finished: Array
     backlog: Array
-    decision_ms: Array  # the time spent deciding each interval
+    decision_ms: Array  # the time spent deciding each interval; NaN if it had no UAV to decide for
     statuses: dict[str, int]  # solves, by status
+    episode_return: float = np.nan
+    ground_se: Array = field(default_factory=lambda: np.empty(0))
+    cost: float = np.nan
+
+
+Watcher = Callable[[Array, tuple], None]
+"""Sees each action, and what `step` returned."""
+
+
+class Scorekeeper(gym.Wrapper):
+    """Keeps the score of one episode, whatever wrappers are put around it.
+
+    It plays its own seed, and counts all the time between two steps as deciding.
+    """
+
+    def __init__(
+        self, env: gym.Env, seed: int, drop: int | None = None, watch: Watcher | None = None
+    ) -> None:
+        super().__init__(env)
+        self._seed, self._drop, self._watch = seed, drop, watch
+        self._seconds: list[float] = []
+        self._had_uavs: list[bool] = []
+        self._return, self._since = 0.0, 0.0
+        self._last: tuple[Any, dict[str, Any]] = None, {}
+        self.over = False
+
+    def __getattr__(self, name: str) -> Any:
+        """Wrappers that were written for the bare env find its `setup` and the rest."""
+        if name.startswith("_") or name == "env":
+            raise AttributeError(name)
+        return getattr(self.env, name)
+
+    def reset(self, *, seed: int | None = None, options: Any = None) -> tuple[Any, dict[str, Any]]:
+        if self._seconds and not self.over:
+            raise InputError("a wrapper reset the env during its episode")
+        if not self.over:  # a vector env resets itself at the end, which would lose the outcome
+            self._last = self.env.reset(seed=self._seed, options={"drop": self._drop})
+        self._since = time.perf_counter()
+        return self._last
+
+    def step(self, action: Any) -> tuple[Any, Any, bool, bool, dict[str, Any]]:
+        self._seconds.append(time.perf_counter() - self._since)
+        observation, reward, terminated, truncated, info = step = self.env.step(action)
+        self._had_uavs.append(bool(np.any(info["active"])))
+        self._return += float(reward)
+        self._last, self.over = (observation, info), terminated or truncated
+        if self._watch is not None:
+            self._watch(action, step)
+        self._since = time.perf_counter()
+        return step
+
+    @property
+    def steps(self) -> int:
+        return len(self._seconds)
+
+    def play(self, policy: Predictor, face: Any = None) -> Played:
+        """Play the episode. The policy sees and acts through `face`, which wraps this env."""
+        face = self if face is None else face
+        if hasattr(policy, "set_random_seed"):
+            policy.set_random_seed(policy_seed(self._seed))
+        before = Counter(getattr(policy, "statuses", {}))
+        observation, state, first, over = face.reset()[0], None, True, False
+        while not over:
+            spared_s = getattr(policy, "spared_s", 0.0)
+            action, state = policy.predict(
+                observation, state=state, episode_start=np.array([first]), deterministic=True
+            )
+            # A plan that the policy remembered counts for the time that it took to make.
+            self._since -= getattr(policy, "spared_s", 0.0) - spared_s
+            observation, _, terminated, truncated, _ = face.step(action)
+            first, over = False, terminated or truncated
+        return self._played(dict(Counter(getattr(policy, "statuses", {})) - before))
+
+    def _played(self, statuses: dict[str, int]) -> Played:
+        base: Any = self.unwrapped
+        outcome, interval = base.outcome(), np.arange(self.steps) // steps_per_interval(base.setup)
+        decision_ms = 1000 * np.bincount(interval, self._seconds)
+        decision_ms[np.bincount(interval, self._had_uavs) == 0] = np.nan
+        uavs, ground = (outcome.se, outcome.finished, outcome.backlog), outcome.ground_se
+        return Played(*uavs, decision_ms, statuses, self._return, ground, outcome.cost)
 
 
 def play_episode(
-    env: UAVUplinkEnv,
+    env: gym.Env,
     policy: Predictor,
     seed: int,
     drop: int | None = None,
-    watch: Callable[[Array, tuple], None] | None = None,
+    watch: Watcher | None = None,
 ) -> Played:
     """Play the episode of this seed. `watch` sees each action, and what `step` returned."""
-    before = Counter(getattr(policy, "statuses", {}))
-    observation, _ = env.reset(seed=seed, options={"drop": drop})
-    state, over = None, False
-    seconds: list[float] = []
-    while not over:
-        first, started = np.array([not seconds]), time.perf_counter()
-        action, state = policy.predict(
-            observation, state=state, episode_start=first, deterministic=True
-        )
-        seconds.append(time.perf_counter() - started)
-        observation, _, terminated, truncated, _ = step = env.step(action)
-        over = terminated or truncated
-        if watch is not None:
-            watch(action, step)
-    outcome = env.outcome()
-    decision_ms = 1000 * np.reshape(seconds, (env.setup.intervals, -1)).sum(axis=1)
-    statuses = dict(Counter(getattr(policy, "statuses", {})) - before)
-    return Played(outcome.se, outcome.finished, outcome.backlog, decision_ms, statuses)
+    return Scorekeeper(env, seed, drop, watch).play(policy)
+
+
+def steps_per_interval(setup: Setup) -> int:
+    return setup.actions.ttis if setup.options.step == "tti" else 1
+
+
+def policy_seed(episode_seed: int) -> int:
+    """Return the seed of a policy's own draws, which have nothing in common with the network's."""
+    return int(np.random.SeedSequence(episode_seed, spawn_key=(2**31,)).generate_state(1)[0])
 
 
 def geometric_mean(se: Array) -> Array:
