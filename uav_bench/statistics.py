@@ -1,74 +1,56 @@
-"""Summaries of episodes, and paired bootstrap intervals that resample whole episodes."""
+"""Summaries of a policy's episodes, with intervals and gains over other policies."""
 
-import warnings
 from collections import Counter
-from collections.abc import Callable
 from typing import Any
 
 import numpy as np
-from scipy import stats
 
-from baselines.rollout import STATISTICS, Played, describe, qos_share, worst_se
+from baselines.rollout import SE_FLOOR, STATISTICS, Played, describe, qos_share, worst_se
+from uav_bench.bootstrap import Bootstrap, Statistic, interval, mean_of
 from uav_env.arrays import Array
 from uav_env.engine.setup import Setup
 
-RESAMPLES = 1000
-ENOUGH_EPISODES = 6  # on fewer, even the range of the resamples covers less than 95%
+ENOUGH_EPISODES = 6  # on fewer, intervals cover less than 95%
 GROWING = 0.05
 """Queues keep growing if the backlog rises at more than this share of the arrival rate."""
 
-Statistic = Callable[[Array], Array]
-"""Values computed from the episodes with these indices; an index may repeat."""
+_QUANTILES = np.array([0.1, 0.2, 0.5, 1.0])
 
 
 def pooled(samples: list[Array]) -> Statistic:
-    """Return `describe` of the chosen episodes' samples together, then the mean of their minima."""
-    values = np.concatenate(samples)
+    """Return `describe` of the drawn episodes' samples together, then the mean of their minima."""
+    sizes = np.array([len(each) for each in samples])
+    values, owner = np.concatenate(samples), np.arange(len(samples)).repeat(sizes)
     order = values.argsort()
-    values, owner = (
-        values[order],
-        np.repeat(np.arange(len(samples)), list(map(len, samples)))[order],
-    )
-    least = np.array([each.min() if each.size else np.nan for each in samples])
+    values, owner = np.append(values[order], np.nan), owner[order]
+    sums = np.array([(each.sum(), np.log(np.maximum(each, SE_FLOOR)).sum()) for each in samples])
+    least = mean_of(np.array([each.min() if each.size else np.nan for each in samples]))
 
-    def statistic(chosen: Array) -> Array:
-        times = np.bincount(chosen, minlength=len(samples))
-        return np.array([*describe(values.repeat(times[owner])).values(), _mean(least[chosen])])
+    def statistic(weights: Array) -> Array:
+        total = weights @ sizes
+        place = np.maximum(total - 1, 0)[:, None] * _QUANTILES
+        ranks = np.hstack([np.floor(place), np.ceil(place)])
+        ranks_below = weights.take(owner, axis=1).cumsum(axis=1)
+        found = [row.searchsorted(r, "right") for row, r in zip(ranks_below, ranks, strict=True)]
+        low, high = np.hsplit(values[np.array(found)], 2)
+        mean, mean_log = (weights @ sums).T / total
+        percentiles = low + (place % 1) * (high - low)
+        return np.column_stack([percentiles, mean, np.exp(mean_log), least(weights)])
 
     return statistic
 
 
 def gains(
-    ours: list[Array], theirs: list[Array]
+    ours: list[Array], theirs: list[Array], units: Array | None = None
 ) -> tuple[dict[str, float], dict[str, list[float]]]:
     """Return the gain in percent of each statistic, and its 95% interval, from paired episodes."""
-    top, bottom, episodes = pooled(ours), pooled(theirs), np.arange(len(ours))
-
-    def gain(chosen: Array) -> Array:
-        return 100 * (top(chosen) / bottom(chosen) - 1)
-
-    names = (*STATISTICS, "min_se")
-    with warnings.catch_warnings(action="ignore"):  # a gain over zero has no value; it stays NaN
-        point, (low, high) = gain(episodes), _interval(gain, episodes, len(names))
-    bounds = np.column_stack([low, high]).tolist()
+    top, bottom = pooled(ours), pooled(theirs)
+    bootstrap = Bootstrap(np.arange(len(ours)) if units is None else units)
+    point, draws = bootstrap.estimate(
+        lambda weights: 100 * (top(weights) / bottom(weights) - 1), sum(map(len, ours))
+    )
+    names, bounds = (*STATISTICS, "min_se"), np.maximum(interval(draws), -100).tolist()
     return dict(zip(names, point.tolist(), strict=True)), dict(zip(names, bounds, strict=True))
-
-
-def _interval(statistic: Statistic, episodes: Array, size: int) -> Any:
-    if (count := len(episodes)) < 2:
-        return np.full((2, size), np.nan)
-    # The plain percentile interval is too narrow on few episodes. Widen it as Student's t widens
-    # the normal one.
-    widened = np.sqrt(count / (count - 1)) * stats.t.ppf(0.975, count - 1)
-    return stats.bootstrap(
-        (episodes,),
-        statistic,
-        n_resamples=RESAMPLES,
-        vectorized=False,
-        confidence_level=min(2 * stats.norm.cdf(widened) - 1, 1 - 1e-9),
-        method="percentile",
-        rng=0,
-    ).confidence_interval
 
 
 def backlog_growth(episodes: list[Played], setup: Setup) -> float:
@@ -77,47 +59,76 @@ def backlog_growth(episodes: list[Played], setup: Setup) -> float:
     arrivals = scenario.traffic.arrivals_per_cell_s * setup.cells * scenario.radio.interval_s
     if len(backlog) < 2 or not arrivals:
         return 0.0
-    return float(stats.linregress(np.arange(len(backlog)), backlog).slope / arrivals)
+    return float(np.polyfit(np.arange(len(backlog)), backlog, 1)[0] / arrivals)
 
 
 def samples_of(episodes: list[Played], *, finished_only: bool = False) -> list[Array]:
     return [each.se[each.finished] if finished_only else each.se for each in episodes]
 
 
+def returns_of(episodes: list[Played]) -> Array:
+    return np.array([each.episode_return for each in episodes])
+
+
 def summary(
-    episodes: list[Played], references: dict[str, list[Played]], setup: Setup
+    episodes: list[Played],
+    references: dict[str, list[Played]],
+    setup: Setup,
+    units: Array | None = None,
 ) -> dict[str, Any]:
-    """Return one policy's entry in results.json, with gains over each named reference."""
+    """Return one policy's entry in results.json, with gains over each named reference.
+
+    Episodes with one label in `units` are resampled together.
+    """
+    units = np.arange(len(episodes)) if units is None else units
     se = np.concatenate(samples_of(episodes))
     statuses = sum((Counter(episode.statuses) for episode in episodes), Counter[str]())
+    decision_ms = _known(np.concatenate([each.decision_ms for each in episodes]))
     entry: dict[str, Any] = {
         "se": describe(se),
-        "min_se": _mean(worst_se(episodes)),
+        "min_se": float(_known(worst_se(episodes)).mean()),
         "qos_met": qos_share(se, setup.scenario.traffic.qos),
         "uavs": len(se),
-        "decision_ms": float(np.median(np.concatenate([each.decision_ms for each in episodes]))),
+        **_mean_with_interval("return", returns_of(episodes), units),
+        "decision_ms": float(np.median(decision_ms)),
         "solver_failures": statuses["solver_failed"],
         "solver_statuses": dict(sorted(statuses.items())),
     }
     for name, theirs in references.items():
-        gain, interval = gains(samples_of(episodes), samples_of(theirs))
+        gain, bounds = gains(samples_of(episodes), samples_of(theirs), units)
         entry[f"min_se_gain_vs_{name}"] = gain.pop("min_se")
-        entry[f"min_se_gain_vs_{name}_ci95"] = interval.pop("min_se")
-        entry |= {f"gain_vs_{name}": gain, f"gain_vs_{name}_ci95": interval}
+        entry[f"min_se_gain_vs_{name}_ci95"] = bounds.pop("min_se")
+        entry |= {f"gain_vs_{name}": gain, f"gain_vs_{name}_ci95": bounds}
     if setup.bursty:
-        done, olpc = (samples_of(e, finished_only=True) for e in (episodes, references["olpc"]))
-        gain, interval = gains(done, olpc)
-        entry |= {
-            "se_finished": describe(np.concatenate(done)),
-            "finished_gain_vs_olpc": {key: gain[key] for key in STATISTICS},
-            "finished_gain_vs_olpc_ci95": {key: interval[key] for key in STATISTICS},
-            "unfinished": 1 - sum(map(len, done)) / len(se) if len(se) else 0.0,
-            "backlog_growth": (growth := backlog_growth(episodes, setup)),
-            "queues_growing": growth > GROWING,
-        }
+        entry |= _uploads(episodes, references["olpc"], setup, units)
+    if (ground_se := np.concatenate([each.ground_se for each in episodes])).size:
+        costs = np.array([each.cost for each in episodes])
+        entry |= {"ground_se": describe(ground_se), **_mean_with_interval("cost", costs, units)}
     return entry
 
 
-def _mean(values: Array) -> float:
+def _uploads(
+    episodes: list[Played], olpc: list[Played], setup: Setup, units: Array
+) -> dict[str, Any]:
+    done, theirs = (samples_of(each, finished_only=True) for each in (episodes, olpc))
+    gain, bounds = gains(done, theirs, units)
+    uavs, growth = sum(len(each.se) for each in episodes), backlog_growth(episodes, setup)
+    return {
+        "se_finished": describe(np.concatenate(done)),
+        "finished_gain_vs_olpc": {key: gain[key] for key in STATISTICS},
+        "finished_gain_vs_olpc_ci95": {key: bounds[key] for key in STATISTICS},
+        "unfinished": 1 - sum(map(len, done)) / uavs if uavs else 0.0,
+        "backlog_growth": growth,
+        "queues_growing": growth > GROWING,
+    }
+
+
+def _mean_with_interval(name: str, values: Array, units: Array) -> dict[str, Any]:
+    point, draws = Bootstrap(units).estimate(mean_of(values))
+    return {name: float(point), f"{name}_ci95": interval(draws).tolist()}
+
+
+def _known(values: Array) -> Array:
+    """Return the values that are not NaN, or one NaN if there are none."""
     known = values[~np.isnan(values)]
-    return float(known.mean()) if known.size else np.nan
+    return known if known.size else np.array([np.nan])
