@@ -95,7 +95,15 @@ def number(value: float | None, style: str = ".2f") -> str:
     return "–" if value is None or not math.isfinite(value) else format(value, style)
 
 
+def estimate(
+    value: float | None, interval: Sequence[float] | None, decimals: int = 0, sign: str = ""
+) -> str:
+    """Return a value with its interval, if it has one, as in "87.2 [85.0, 89.1]"."""
+    low, high = (number(bound, f"z.{decimals}f") for bound in interval or (None, None))
+    bounds = "" if "–" in (low, high) else f" [{low}, {high}]"
+    return number(value, f"{sign}z.{decimals}f") + bounds
+
+
 def with_interval(value: float, interval: Sequence[float], decimals: int = 0) -> str:
     """Return a gain in percent, as in "+138 [131, 146]"."""
-    low, high = (number(bound, f"z.{decimals}f") for bound in interval)
-    return number(value, f"+z.{decimals}f") + ("" if "–" in (low, high) else f" [{low}, {high}]")
+    return estimate(value, interval, decimals, sign="+")
