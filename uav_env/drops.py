@@ -37,8 +37,8 @@ def drops_for(purpose: Purpose, gains: Array) -> Array:
     return np.flatnonzero(tested == (purpose == "test"))
 
 
-def keep_drops(options: dict[str, Any], purpose: Purpose) -> dict[str, Any]:
-    """Return an env's options with `gains`, if it has any, cut down to a purpose's drops."""
+def keep_drops(options: dict[str, Any], purpose: Purpose | None) -> dict[str, Any]:
+    """Return an env's options with any `gains` read, and cut down to a purpose's drops if given."""
     source = options.get("gains")
     if source is None:
         return options
@@ -46,4 +46,4 @@ def keep_drops(options: dict[str, Any], purpose: Purpose) -> dict[str, Any]:
         gains = load_gains(**source)
     else:
         gains = load_gains(source) if isinstance(source, str | Path) else as_drops(source)
-    return options | {"gains": gains[drops_for(purpose, gains)]}
+    return options | {"gains": gains if purpose is None else gains[drops_for(purpose, gains)]}

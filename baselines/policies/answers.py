@@ -35,7 +35,7 @@ def kept(question: Any, work_out: Callable[[], list[float]]) -> list[float]:
     import joblib
 
     key = joblib.hash([question, _SOURCE, list(map(metadata.version, _LIBRARIES))], "sha1")
-    path = _folder() / f"{key}.json"
+    path = cache_folder() / f"{key}.json"
     with ExitStack() as stack:
         with suppress(OSError):  # without a folder to write in, every process works it out
             path.parent.mkdir(parents=True, exist_ok=True)
@@ -48,6 +48,6 @@ def kept(question: Any, work_out: Callable[[], list[float]]) -> list[float]:
         return answer
 
 
-def _folder() -> Path:
+def cache_folder() -> Path:
     caches = os.environ.get("XDG_CACHE_HOME") or os.path.expanduser("~/.cache")  # noqa: PTH111
     return Path(os.environ.get("UAV_UPLINK_CACHE") or Path(caches, "uav-uplink"))
