@@ -1,14 +1,13 @@
-"""The flags that describe the network, shared by both command lines."""
+"""The flags that describe the network, shared by both command lines.
 
+The package is imported on use, so that --help answers at once.
+"""
+
+import sys
 import tomllib
-from dataclasses import dataclass
+from dataclasses import dataclass, fields
 from pathlib import Path
 from typing import Any, Literal
-
-from uav_env.errors import InputError
-from uav_env.files import load_sites, read_gains
-from uav_env.files.records import plain
-from uav_env.scenario.loading import load_scenario
 
 
 @dataclass(frozen=True)
@@ -18,7 +17,8 @@ class NetworkFlags:
     traffic: Literal["full_buffer", "bursty"] = "full_buffer"
     """Every UAV always has data, or UAVs come, upload and leave."""
     scenario: str = "paper"
-    """A TOML file, or a preset: paper, small, rural, urban_macro, urban_micro."""
+    """A TOML file, or a preset: paper, small, rural, urban_macro, urban_micro, 3gpp_uma or
+    3gpp_rma."""
     set: tuple[str, ...] = ()
     """Changes to the scenario, as in --set knowledge.error_db=4 flight.path=straight."""
     sites: str | None = None
@@ -44,6 +44,11 @@ class NetworkFlags:
 
     def resolve(self) -> tuple[dict[str, Any], list[str]]:
         """Return the env's options as JSON values, and what was assumed about users' files."""
+        from uav_env.errors import InputError
+        from uav_env.files import load_sites, read_gains
+        from uav_env.files.stored import plain
+        from uav_env.scenario.loading import load_scenario
+
         scenario = load_scenario(self.scenario).updated(self._changes())
         env: dict[str, Any] = {"traffic": self.traffic, "uavs_per_cell": self.uavs_per_cell}
         notes: list[str] = []
@@ -78,7 +83,26 @@ class NetworkFlags:
             raise InputError("--gains-unit, --gains-order and --gains-variable need --gains FILE")
         return plain(env | {"scenario": scenario.model_dump()}), notes
 
+    def as_flags(self) -> list[str]:
+        """Return the flags that give this network."""
+        words = []
+        for field in fields(self):
+            if (value := getattr(self, field.name)) != field.default:
+                values = value if isinstance(value, tuple) else [value]
+                words += [_flag(field.name), *map(str, values)]
+        return words
+
+    def refuse_beside_task(self, flag: str = "--task") -> None:
+        """Refuse any network flag, even one that was typed with its default."""
+        from uav_env.errors import InputError
+
+        typed = {word.partition("=")[0].replace("_", "-") for word in [*self.as_flags(), *sys.argv]}
+        if given := [name for field in fields(self) if (name := _flag(field.name)) in typed]:
+            raise InputError(f"{flag} fixes the network: leave out {', '.join(given)}")
+
     def _changes(self) -> dict[str, Any]:
+        from uav_env.errors import InputError
+
         changes: dict[str, Any] = {"radio": {}, "uav": {}}
         for item in self.set:
             name, equals, text = item.lower().partition("=")
@@ -95,8 +119,12 @@ class NetworkFlags:
         return changes
 
 
+def _flag(name: str) -> str:
+    return "--" + name.replace("_", "-")
+
+
 def _value(text: str) -> Any:
     try:
         return tomllib.loads(f"value = {text}")["value"]
-    except tomllib.TOMLDecodeError:
+    except ValueError:
         return None if text == "none" else text
