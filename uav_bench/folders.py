@@ -1,28 +1,23 @@
-"""Output folders: one writer at a time, and never one run over another."""
+"""Output folders: one writer at a time, and never one run over another, or over a user's file."""
 
-import hashlib
-import json
-from collections.abc import Iterator
-from contextlib import contextmanager
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager, suppress
 from pathlib import Path
 from typing import Any
 
 from filelock import FileLock, Timeout
 
+from uav_bench.digests import file_digest
+from uav_bench.episode_store import EpisodeStore
 from uav_env.errors import InputError
-from uav_env.files.records import first_difference, plain, read_record, write_record
+from uav_env.files.stored import first_difference, plain, read_record, write_record
+from uav_env.scenario.loading import load_scenario
 
 FORMAT = 1
-MANIFEST = "evaluation.json"
-_OUTPUTS = (
-    "results.json",
-    "report.html",
-    "samples.csv",
-    "table.csv",
-    "table.tex",
-    "cdf.png",
-    "run.json",
-)
+MANIFEST, EPISODES = "evaluation.json", "episodes"
+REPORT_FILES = ("report.html", "table.csv", "table.md", "table.tex")
+RESULT_FILES = ("results.json", "samples.csv", "cdf.png", "cdf.pdf", *REPORT_FILES)
+_OTHER_RUNS = ("run.json", "results.json", "suite.json")
 
 
 @contextmanager
@@ -42,25 +37,52 @@ def locked(folder: Path) -> Iterator[None]:
         lock.release()
 
 
-def claim(folder: Path, identity: dict[str, Any]) -> None:
-    """Mark a folder as this run's, unless it holds a different one."""
+def claim(folder: Path, identity: dict[str, Any], outputs: Sequence[str] = RESULT_FILES) -> None:
+    """Mark a folder as this run's, unless its `outputs` would replace another run's or a user's.
+
+    The episodes of a run that has finished are discarded: they serve only to finish it.
+    """
+    manifest: dict[str, Any] = {"outputs": []}
     if (folder / MANIFEST).exists():
-        stored = read_record(folder / MANIFEST, FORMAT).get("run")
-        difference = first_difference(stored, plain(identity))
-    else:
-        difference = next(
-            (f"it has a {name}" for name in _OUTPUTS if (folder / name).exists()), None
+        manifest = read_record(folder / MANIFEST, FORMAT)
+        if difference := first_difference(_comparable(manifest.get("run")), _comparable(identity)):
+            raise InputError(f"{folder} holds a different run ({difference}): choose another --out")
+    elif other := next((name for name in _OTHER_RUNS if (folder / name).exists()), None):
+        raise InputError(f"{folder} holds a different run (it has a {other}): choose another --out")
+    ours, written = manifest.get("outputs", outputs), manifest.get("written")
+    foreign = [name for name in outputs if name not in ours and (folder / name).exists()]
+    now = _digests(folder, outputs)
+    if edited := foreign + [
+        name for name in written or () if now.get(name, "") not in ("", written[name])
+    ]:
+        raise InputError(
+            f"{folder / edited[0]} exists, and is not as this command wrote it: move it, or choose "
+            "another --out"
         )
-    if difference:
-        raise InputError(f"{folder} holds a different run ({difference}): choose another --out")
-    write_record(folder / MANIFEST, FORMAT, {"run": identity})
+    if written is not None:
+        EpisodeStore(folder / EPISODES).discard()
+    record = {"run": identity, "outputs": sorted({*ours, *outputs})}
+    write_record(folder / MANIFEST, FORMAT, record)
 
 
-def digest(value: Any) -> str:
-    """Return a short name for a JSON value."""
-    return hashlib.sha256(json.dumps(plain(value), sort_keys=True).encode()).hexdigest()[:12]
+def finish(folder: Path) -> None:
+    """Mark a claimed folder's run as finished, and note what it wrote."""
+    manifest = read_record(folder / MANIFEST, FORMAT)
+    written = _digests(folder, manifest["outputs"])
+    write_record(folder / MANIFEST, FORMAT, manifest | {"written": written})
 
 
-def file_digest(path: str | Path) -> str:
-    with Path(path).open("rb") as file:
-        return hashlib.file_digest(file, "sha256").hexdigest()[:16]
+def _digests(folder: Path, outputs: Sequence[str]) -> dict[str, str]:
+    paths = [path for name in outputs for path in (folder / name, *(folder / name).glob("*"))]
+    return {p.relative_to(folder).as_posix(): file_digest(p) for p in paths if p.is_file()}
+
+
+def _comparable(identity: Any) -> Any:
+    """An earlier release may repeat its run, though scenarios have since gained keys."""
+    if not isinstance(identity, dict):
+        return identity
+    identity = plain(identity) | {"release": None}
+    with suppress(KeyError, TypeError, InputError):
+        scenario = load_scenario(identity["env"]["scenario"]).model_dump()
+        identity["env"]["scenario"] = plain(scenario)
+    return identity

@@ -5,7 +5,14 @@ import sys
 from pathlib import Path
 
 from rich.console import Console
-from rich.progress import BarColumn, Progress, TaskProgressColumn, TextColumn, TimeElapsedColumn
+from rich.progress import (
+    BarColumn,
+    Progress,
+    TaskProgressColumn,
+    TextColumn,
+    TimeElapsedColumn,
+    TimeRemainingColumn,
+)
 
 
 def console(*, stderr: bool = False) -> Console:
@@ -22,9 +29,10 @@ def warn(text: str) -> None:
     print(f"warning: {text}", file=sys.stderr, flush=True)
 
 
-def progress_bar() -> Progress:
+def progress_bar(shown: bool = True) -> Progress:
     columns = TextColumn("{task.description}", markup=False), BarColumn(), TaskProgressColumn()
-    return Progress(*columns, TimeElapsedColumn(), console=console(stderr=True))
+    clocks = TimeElapsedColumn(), TimeRemainingColumn()
+    return Progress(*columns, *clocks, console=console(stderr=True), disable=not shown)
 
 
 def typed_command() -> str:

@@ -1,56 +1,70 @@
 """Playing episodes on this machine's cores, or on a Dask cluster."""
 
-import json
 import os
+import sys
 import threading
 import time
-from collections.abc import Iterator
-from dataclasses import dataclass
-from typing import Any, NamedTuple
+import traceback
+import warnings
+from collections.abc import Callable, Generator, Iterator
+from concurrent.futures import BrokenExecutor
+from contextlib import nullcontext, suppress
+from dataclasses import dataclass, field
+from pathlib import Path
+from typing import NamedTuple
+from uuid import uuid4
 
 from joblib import Parallel, cpu_count, delayed, parallel_config
 from threadpoolctl import threadpool_limits
 
-from baselines.rollout import Played, Predictor, play_episode
-from uav_bench.contenders import resolve
-from uav_env.env import UAVUplinkEnv
+from uav_bench.contenders import user_code
+from uav_bench.contenders.contender import Contender
+from uav_bench.contenders.player import Player
+from uav_bench.digests import source_digest, source_is_shared
+from uav_bench.episode_store import Episode
+from uav_bench.networks import Networks
 from uav_env.errors import InputError, import_extra
 
-_local = threading.local()  # a Dask worker may run several tasks at once
+_local = threading.local()  # a Dask worker may run several jobs at once
+_users_turn = threading.Lock()  # users' code draws from generators that all threads share
 
 
-class Task(NamedTuple):
-    spec: str
-    env: str  # its options, as JSON
-    key: str  # names the policy, the env and the files behind them
+class Job(NamedTuple):
+    key: str  # names the contender on these networks
+    contender: Contender
+    networks: Networks
     episode: int
     seed: int
 
 
-def build(spec: str, options: dict[str, Any], **overrides: Any) -> tuple[UAVUplinkEnv, Predictor]:
-    """Return a policy, and the env in the modes that suit it."""
-    contender = resolve(spec, options)
-    env = UAVUplinkEnv(**options | contender.env_options | overrides)
-    return env, contender.make(env)
+class Done(NamedTuple):
+    key: str
+    episode: int
+    result: Episode | Exception
 
 
-def build_per_tti(spec: str, options: dict[str, Any]) -> tuple[UAVUplinkEnv, Predictor]:
-    """Return the same with one step per TTI, unless a user's policy needs another step."""
-    contender = resolve(spec, options)
-    if not contender.adapts:
-        return build(spec, options)
-    action = contender.env_options["action"].replace("schedule", "wideband")
-    return build(spec, options, step="tti", action=action)
+@dataclass(frozen=True)
+class _Origin:
+    """The process that hands out the jobs."""
+
+    run: str = field(default_factory=lambda: uuid4().hex)
+    source: str = field(default_factory=source_digest)
+    folder: str = field(default_factory=os.getcwd)
+    path: tuple[str, ...] = field(default_factory=lambda: tuple(sys.path))
+    pid: int = field(default_factory=os.getpid)
 
 
-def play(task: Task) -> tuple[Task, Played]:
-    if getattr(_local, "key", None) != task.key:
-        _local.built, _local.key = build(task.spec, json.loads(task.env)), task.key
-    env, policy = _local.built
+def play(job: Job, player: Callable[[Job], Player]) -> Done:
+    """Play a job. A policy's failure is its result, so that the other policies can go on."""
+    result: Episode | Exception
     try:
-        return task, play_episode(env, policy, task.seed, drop=task.episode)
-    except InputError as error:
-        raise InputError(f"{task.spec}: {error}") from None
+        played = player(job).play(job.seed, job.episode)
+        result = Episode(played, user_code.files_read() if job.contender.foreign else {})
+    except MemoryError:
+        raise
+    except Exception as error:
+        result = error
+    return Done(job.key, job.episode, result)
 
 
 @dataclass(frozen=True)
@@ -59,41 +73,106 @@ class Workers:
 
     jobs: int | None = None
     cluster: str | None = None
+    show_progress: bool = True
 
-    def run(self, tasks: list[Task]) -> Iterator[tuple[Task, Played]]:
-        """Yield each task's episode as it finishes."""
-        if not tasks:
-            return
-        if self.cluster is not None:
-            yield from self._on_cluster(tasks)
-            return
-        jobs = min(self.jobs or cpu_count(), len(tasks))
+    def __post_init__(self) -> None:
+        if self.jobs is not None and self.jobs < 1:
+            raise InputError(f"--jobs {self.jobs} must be at least 1")
+
+    @property
+    def count(self) -> int:
+        """How many episodes are played at once on this machine."""
+        return min(self.jobs or cpu_count(), 4 * cpu_count())
+
+    def run(self, jobs: list[Job], player: Callable[[Job], Player]) -> Generator[Done, None, None]:
+        """Yield each job's result as it finishes. `player` serves those that this process plays."""
+        alone = not source_is_shared() or (self.cluster is None and min(self.count, len(jobs)) < 2)
+        stays = [alone or job.contender.live or not job.networks.portable for job in jobs]
         # On small matrices, BLAS threads cost more than they give.
-        with threadpool_limits(1), parallel_config("loky", inner_max_num_threads=1):
-            pool = Parallel(jobs, return_as="generator_unordered", batch_size=1)
-            yield from pool(delayed(_play_for)(os.getpid(), task) for task in tasks)
+        with threadpool_limits(1):
+            yield from (play(job, player) for job, here in zip(jobs, stays, strict=True) if here)
+        if sent := [job for job, here in zip(jobs, stays, strict=True) if not here]:
+            yield from self._on_cores(sent) if self.cluster is None else self._on_cluster(sent)
 
-    def _on_cluster(self, tasks: list[Task]) -> Iterator[tuple[Task, Played]]:
+    def _on_cores(self, jobs: list[Job]) -> Iterator[Done]:
+        origin = _Origin()
+        with parallel_config("loky", inner_max_num_threads=1), warnings.catch_warnings():
+            warnings.filterwarnings("ignore", module="joblib")  # that a failed run left jobs undone
+            pool = Parallel(self.count, return_as="generator_unordered", batch_size=1)
+            try:
+                yield from pool(delayed(_play_beside)(job, origin) for job in jobs)
+            except BrokenExecutor:
+                raise InputError(
+                    "a worker process died, most likely for lack of memory: use fewer --jobs. "
+                    "The same command carries on"
+                ) from None
+
+    def _on_cluster(self, jobs: list[Job]) -> Iterator[Done]:
         distributed = import_extra("distributed", "cluster")
         try:
             client = distributed.Client(self.cluster, timeout=10)
         except (OSError, ValueError) as error:
             raise InputError(f"no Dask scheduler answers at {self.cluster}: {error}") from None
         with client:
-            futures = client.map(_play_fields, [list(task) for task in tasks], pure=False)
+            origin = _Origin()
+            futures = client.map(_play_parcel, [_Parcel(job, origin) for job in jobs], pure=False)
             for future in distributed.as_completed(futures):
                 yield future.result()
 
 
-def _play_fields(fields: list[Any]) -> tuple[Task, Played]:
-    return play(Task(*fields))
+class _Parcel:
+    """Dask looks inside tuples and dataclasses, and takes them apart."""
+
+    def __init__(self, job: Job, origin: _Origin) -> None:
+        self.job, self.origin = job, origin
 
 
-def _play_for(parent: int, task: Task) -> tuple[Task, Played]:
-    if parent != os.getpid() and not hasattr(_local, "watch"):
-        _local.watch = threading.Thread(target=_leave_with, args=[parent], daemon=True)
+def _play_parcel(parcel: _Parcel) -> Done:
+    return _play_for(parcel.job, parcel.origin)
+
+
+def _play_beside(job: Job, origin: _Origin) -> Done:
+    if origin.pid != os.getpid() and not hasattr(_local, "watch"):
+        _local.watch = threading.Thread(target=_leave_with, args=[origin.pid], daemon=True)
         _local.watch.start()
-    return play(task)
+    return _play_for(job, origin)
+
+
+def _play_for(job: Job, origin: _Origin) -> Done:
+    """Play in a worker, which may have served other runs, with other code and files."""
+    if origin.source != source_digest():
+        raise InputError(
+            "a worker runs other source code of uav-uplink than this process: install the same "
+            "everywhere, then restart the workers and Python"
+        )
+    if getattr(_local, "run", None) != origin.run:
+        _local.run, _local.players = origin.run, {}
+        with _users_turn:
+            user_code.forget()
+        with suppress(OSError):  # on a cluster, the folder may not exist
+            os.chdir(origin.folder)
+        sys.path += [path for path in origin.path if path not in sys.path and Path(path).is_dir()]
+    with _users_turn if job.contender.foreign else nullcontext():
+        done = play(job, _kept_player)
+    return done._replace(result=_portable(done.result))
+
+
+def _kept_player(job: Job) -> Player:
+    if job.key not in _local.players:
+        with warnings.catch_warnings(action="ignore"):  # the origin has shown them
+            _local.players[job.key] = Player(job.contender, job.networks)
+    return _local.players[job.key]
+
+
+def _portable(result: Episode | Exception) -> Episode | Exception:
+    """Pickling drops a traceback, and fails on some users' exceptions."""
+    if isinstance(result, Episode):
+        return result
+    if isinstance(result, InputError):
+        return InputError(str(result))
+    failure = RuntimeError(f"{type(result).__name__}: {result}")
+    failure.add_note("".join(traceback.format_exception(result)))
+    return failure
 
 
 def _leave_with(parent: int) -> None:

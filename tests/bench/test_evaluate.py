@@ -95,8 +95,9 @@ def test_failed_solves_are_counted_and_do_not_end_the_run(evaluate, monkeypatch)
     assert "4 solve(s) failed" in results["printed"]
 
 
-def test_an_empty_network_gives_empty_results(evaluate):
-    assert evaluate(*SMALL, "--active-fraction", 0)["policies"]["olpc"]["se"]["mean"] is None
+def test_episodes_without_a_uav_give_empty_results(evaluate):
+    results = evaluate(*SMALL, *BURSTY[:-1], "traffic.arrivals_per_cell_s=1e-6", "--policy", "olpc")
+    assert results["policies"]["olpc"]["se"]["mean"] is None
 
 
 def test_ecos_warns_before_a_run_of_hours_only(command, evaluate, tmp_path):
@@ -126,6 +127,19 @@ def test_list_names_every_policy(command):
         ("--policy model.zip", "not a zip"),
         ("--episodes 0", "episodes=0"),
         ("--seed -1", "seed=-1"),
+        ("--active-fraction 0", "leaves no UAV"),
+        ("--objective fairness", "proportional_fair"),
+        ("--drops test", "--gains FILE"),
+        ("--shifted", "--task or --suite"),
+        ("--policy expert", "add --task"),
+        ("--policy runs/{task}", "add --task"),
+        ("--policy runs/seed*", "matches no run"),
+        ("--policy model.zip:stats=x", "Accepted: wrap, vecnormalize"),
+        ("--task qso", "did you mean 'qos'"),
+        ("--task qos --sites 3", "leave out --sites"),
+        ("--task bursty --traffic full_buffer", "leave out --traffic"),
+        ("--task qos --objective max_min", "leave out --objective"),
+        ("--trace table.txt", ".csv"),
         ("--jobs 0", "--jobs 0"),
         ("--traffic heavy", "heavy"),
         ("--set uav.height=3", "did you mean 'height_m'"),

@@ -8,7 +8,6 @@ import subprocess
 import pytest
 
 from agents.runs import PRETRAINED
-from uav_bench.studies import PAPER, STUDIES, published
 
 NAME = "=a_b&<img src=x>$[red]"
 PROBE = """<script>addEventListener("load", () => document.title = JSON.stringify({
@@ -60,42 +59,3 @@ def test_the_page_opens_alone_in_a_browser(out, tmp_path):
     seen = json.loads(re.search("<title>(.*)</title>", dom)[1])
     assert seen["cells"][1] == NAME.replace("&", "&amp;").replace("<", "&lt;").replace(">", "&gt;")
     assert seen["widths"] == [768] and seen["fetched"] == 0
-
-
-def test_the_published_gains_are_the_papers(shared):
-    tables = json.loads(shared("paper/tables.json").read_text())
-    for traffic, rows in published.GAINS.items():
-        assert rows == {spec: tuple(row.values()) for spec, row in tables[traffic].items()}
-
-
-@pytest.mark.slow
-@pytest.mark.parametrize("name", [*PAPER, *STUDIES])
-def test_each_study_writes_its_findings(command, monkeypatch, tmp_path, name):
-    from uav_bench.studies import Lab
-
-    # A small network and a short clock: this tests the studies' plumbing, not their figures.
-    real = Lab.evaluate
-    brief = {"duration_s": 0.06, "warm_up_s": 0, "upload_bits": 2e4, "arrivals_per_cell_s": 50}
-
-    def small(*arguments, scenario=None, **env):
-        return real(
-            *arguments, scenario=(scenario or {}) | {"traffic": brief}, **env | {"sites": 1}
-        )
-
-    monkeypatch.setattr(Lab, "evaluate", small)
-    flag = "--reproduce" if name in PAPER else "--study"
-    code, printed = command("evaluate", flag, name, "--episodes", 1, "--jobs", 1, "--out", "out")
-    assert code == 0, printed
-    findings = json.loads((tmp_path / "out" / name / "findings.json").read_text())
-    assert bool(findings["claims"]) == (name in PAPER) == ("held" in printed)
-    assert "<table" in (tmp_path / "out" / name / "report.html").read_text()
-    if name == "full_buffer":
-        ours = json.loads((tmp_path / "out" / name / "results.json").read_text())["policies"]
-        errors = [
-            abs((100 + ours[spec]["gain_vs_olpc"][key]) / (100 + theirs) - 1)
-            for spec, row in published.GAINS[name].items()
-            for key, theirs in zip(("p10", "p20", "p50"), row[:3], strict=True)
-            if theirs != -100
-        ]
-        assert len(errors) == 19
-        assert findings["values"]["mean_error"] == pytest.approx(sum(errors) / 19)

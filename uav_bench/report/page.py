@@ -13,7 +13,7 @@ from uav_bench import terminal
 from uav_bench.report.figures import save_figure
 from uav_bench.report.tables import FORMAT, Table
 from uav_env.files import atomic_write
-from uav_env.files.records import plain, versions
+from uav_env.files.stored import plain, versions
 
 
 @dataclass

@@ -1,0 +1,74 @@
+"""What evaluate.py's flags ask for."""
+
+from pathlib import Path
+from typing import Any
+
+from uav_bench import terminal
+from uav_bench.cli import compiling
+from uav_bench.cli.evaluate_flags import Flags
+from uav_bench.contenders import user_code
+from uav_bench.digests import digest
+from uav_bench.evaluation import Evaluation
+from uav_bench.exports import Exports
+from uav_bench.running import run
+from uav_bench.workers import Workers
+from uav_env.errors import InputError
+
+DEFAULT_POLICY = ("td_maxsum_qos",)
+_OF_ONE_EVALUATION = ("objective", "drops", "versus", "trace", "record", "video", "export_gains")
+
+
+def carry_out(flags: Flags) -> None:
+    workers = Workers(flags.jobs, flags.cluster)
+    with compiling.announced(), user_code.afresh():
+        if flags.reproduce or flags.study:
+            _run_studies(flags, workers)
+        elif flags.quick:
+            raise InputError("--quick goes with --reproduce or --study; otherwise use --episodes")
+        else:
+            _evaluate(flags, workers)
+
+
+def _evaluate(flags: Flags, workers: Workers) -> None:
+    env, notes = _env(flags)
+    for note in notes:
+        terminal.say(note)
+    policies = flags.policy or (() if flags.task else DEFAULT_POLICY)
+    evaluation = Evaluation(
+        policies, env, flags.episodes, flags.seed, flags.versus, drops=flags.drops
+    )
+    evaluation.notes.extend(notes)
+    folder = _folder(flags, flags.task or env["traffic"], evaluation.identity)
+    trace = None if flags.trace is None else Path(flags.trace or folder / "trace.csv")
+    run(evaluation, folder, workers, Exports(flags.export_gains, trace, flags.video, flags.record))
+
+
+def _env(flags: Flags) -> tuple[dict[str, Any], list[str]]:
+    if flags.task is not None:
+        flags.network.refuse_beside_task()
+        _refuse(flags, ["objective"], "--task fixes the objective")
+        return {"task": flags.task, "shifted": flags.shifted}, []
+    _refuse(flags, ["shifted"], "without --task or --suite there is no variant to play")
+    env, notes = flags.network.resolve()
+    return env | ({"objective": flags.objective} if flags.objective else {}), notes
+
+
+def _run_studies(flags: Flags, workers: Workers) -> None:
+    from uav_bench import studies
+
+    own = ["policy", "network", "task", "suite", "shifted", "check", *_OF_ONE_EVALUATION]
+    _refuse(flags, own, "--reproduce and --study choose their own policies and networks")
+    folder = flags.out or Path("results") / ("paper-quick" if flags.quick else "paper")
+    lab = studies.Lab(folder, workers, flags.seed, flags.quick, flags.episodes)
+    studies.run(studies.chosen(flags.reproduce, flags.study), lab)
+
+
+def _folder(flags: Flags, name: str, identity: dict[str, Any]) -> Path:
+    return flags.out or Path("results") / f"{name}-{digest(identity)[:8]}"
+
+
+def _refuse(flags: Flags, names: list[str], reason: str) -> None:
+    for name in names:
+        if getattr(flags, name) != getattr(Flags, name):
+            flag = flags.network.as_flags()[0] if name == "network" else f"--{name}"
+            raise InputError(f"{reason}: leave out {flag.replace('_', '-')}")

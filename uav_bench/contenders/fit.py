@@ -1,0 +1,173 @@
+"""Finding the modes in which a model was trained, and refusing an env that is not its own."""
+
+from itertools import product
+from typing import Any
+
+import gymnasium as gym
+import numpy as np
+
+from baselines.policies.wrappers import setup_of
+from uav_bench.contenders.entry import MODES
+from uav_bench.contenders.models import Model, within
+from uav_bench.contenders.wrapping import SingleEnv, Wrap, is_vec_env, is_vec_normalize, wrapped
+from uav_bench.networks import Networks
+from uav_env.errors import InputError
+
+_GIVE_WRAP = (
+    "Give the wrappers of training: model.zip:wrap=my_module:my_wrappers, or "
+    "uav_bench.Entry(model, wrap=my_wrappers)"
+)
+_GIVE_STATISTICS = (
+    "Give the statistics that VecNormalize.save wrote: model.zip:vecnormalize=stats.pkl, or "
+    "uav_bench.Entry(model, vecnormalize=...)"
+)
+
+
+def modes_of(
+    model: Model, given: dict[str, Any], wrap: Wrap | None, networks: Networks
+) -> tuple[dict[str, Any], str]:
+    """Return the modes that give the model its own spaces, and words for what had to be assumed."""
+    known = model.modes_of_env() | given
+    if wrap is None and (step := model.step_by_signs()):
+        known = {"step": step} | known
+    fitting, misfits = [], []
+    for modes in _candidates(known):
+        try:
+            misfit = _misfit(model, _tried(networks.env(**modes), wrap, model))
+        except Exception as error:  # a user's wrapper may fail in any way on modes not its own
+            misfit = 9, f"wrap failed on {_words(modes)}: {type(error).__name__}: {error}"
+        if misfit:
+            misfits.append(misfit)
+        else:
+            fitting.append(modes)
+    if not fitting:
+        raise InputError(min(misfits, key=lambda misfit: misfit[0])[1])
+    chosen = fitting[0]
+    others = {
+        name: list(dict.fromkeys(each[name] for each in fitting if each[name] != chosen[name]))
+        for name in ("action", "observe")
+    }
+    if "step" not in known and chosen["action"] != "schedule":
+        others["step"] = ["interval"]
+    if not (open_ := {name: values for name, values in others.items() if values}):
+        return chosen, ""
+    alternatives = ", ".join(f"{name}={value}" for name, each in open_.items() for value in each)
+    return chosen, (
+        f"assumed {_words({name: chosen[name] for name in open_})}. Its spaces also fit "
+        f"{alternatives}: if it was trained so, say that in its options"
+    )
+
+
+def check_fit(model: Model, face: Any, has_wrap: bool, has_statistics: bool) -> None:
+    """Refuse a model that shows signs of a wrapper which `face` lacks."""
+    if misfit := _misfit(model, face):
+        raise InputError(misfit[1])
+    if model.env is not None and not has_wrap:
+        _check_bare(model.env)
+    if has_statistics or (last := model.last_observation) is None:
+        return
+    space = face.observation_space
+    # A space's bounds tell nothing if they are infinite, or if a wrapper itself breaks them.
+    telling = np.isfinite(gym.spaces.flatten_space(space).low).all()  # type: ignore[attr-defined]
+    telling = telling and within(space, _as_single(face).reset()[0])
+    raw = within(space, last) and (has_wrap or _flags_are_whole(face, last))
+    if model.met_vec_normalize and not (telling and raw):
+        raise InputError(f"it was trained under VecNormalize. {_GIVE_STATISTICS}")
+    if telling and not raw:
+        raise InputError(
+            "the last observation of its training is not one that this env gives, so it was "
+            f"trained under VecNormalize or another wrapper. {_GIVE_STATISTICS}. {_GIVE_WRAP}"
+        )
+
+
+def _candidates(known: dict[str, Any]) -> list[dict[str, Any]]:
+    """Return the modes that agree with what is known, the env's defaults first."""
+    choices = {name: [known[name]] if name in known else MODES[name] for name in MODES}
+    found = []
+    for flat, observe, action in product(choices["flat"], choices["observe"], choices["action"]):
+        step = known.get("step", "interval" if action == "schedule" else "tti")
+        if (action, step) != ("schedule", "tti") or "action" in known:
+            found.append({"action": action, "step": step, "observe": observe, "flat": flat})
+    return found
+
+
+def _tried(env: gym.Env, wrap: Wrap | None, model: Model) -> Any:
+    """Return the wrapped env, after a step: a wrapper may declare any space over any mode."""
+    face = wrapped(env, wrap)
+    if wrap is not None and not _misfit(model, face):
+        single = _as_single(face)
+        seen = single.reset()[0]
+        gym.spaces.unflatten(space := face.observation_space, gym.spaces.flatten(space, seen))
+        single.step(model.actor.predict(seen, deterministic=True)[0])
+    return face
+
+
+def _as_single(face: Any) -> Any:
+    return SingleEnv(face) if is_vec_env(face) else face
+
+
+def _check_bare(envs: Any) -> None:
+    try:
+        setup_of(envs.venv if is_vec_normalize(envs) else envs)
+    except InputError as error:
+        cause = str(error).partition(",")[0]
+        raise InputError(f"in its training {cause}. {_GIVE_WRAP}") from None
+
+
+def _flags_are_whole(face: Any, batch: Any) -> bool:
+    setup = face.unwrapped.setup
+    return isinstance(batch, dict) or within(setup.observation_space(), setup.unflatten(batch))
+
+
+def _misfit(model: Model, face: Any) -> tuple[int, str] | None:
+    """Return how far the model's spaces are from the env's, and why; None if they are the same."""
+    sees, acts = model.actor.observation_space, model.actor.action_space
+    if sees == face.observation_space:
+        if acts == face.action_space:
+            return None
+        rank = 0 if acts.shape == face.action_space.shape else 1
+        return rank, (
+            f"its action space is {_brief(acts)}, but the env's is {_brief(face.action_space)}. "
+            f"{_GIVE_WRAP}"
+        )
+    rank, why = _why_observations_differ(sees, face.observation_space)
+    return 2 * rank + (acts != face.action_space), why
+
+
+def _why_observations_differ(theirs: Any, ours: Any) -> tuple[int, str]:
+    if isinstance(theirs, gym.spaces.Dict) and isinstance(ours, gym.spaces.Dict):
+        if set(theirs.keys()) != set(ours.keys()):
+            return 1, (
+                f"it observes the keys {sorted(theirs.keys())}, but the env gives "
+                f"{sorted(ours.keys())}: it was trained under a filter such as FilterObservation, "
+                f"or on another network. {_GIVE_WRAP}"
+            )
+        key = next(
+            key for key in ("gain", *ours) if key in ours.spaces and theirs[key] != ours[key]
+        )
+        theirs, ours, name = theirs[key], ours[key], f"{key!r}"
+    elif theirs == gym.spaces.flatten_space(ours):
+        return 0, (
+            "it observes the dict flattened, with an action that is not flat. Give "
+            "model.zip:wrap=gymnasium.wrappers:FlattenObservation, or that wrap in uav_bench.Entry"
+        )
+    else:
+        name = "observation"
+    if theirs.shape == ours.shape:
+        cause = "a wrapper that rescales observations"
+    else:
+        cause = "a wrapper such as a frame stack, or on a network of other shapes"
+    return 1 if theirs.shape == ours.shape else 2 if type(theirs) is type(ours) else 3, (
+        f"its {name} is {_brief(theirs)}, but the env's is {_brief(ours)}: it was trained under "
+        f"{cause}. {_GIVE_WRAP}"
+    )
+
+
+def _brief(space: Any) -> str:
+    if isinstance(space, gym.spaces.Box):
+        return f"a Box of shape {space.shape} from {space.low.min():g} to {space.high.max():g}"
+    return f"a {type(space).__name__}" + (f" of shape {space.shape}" if space.shape else "")
+
+
+def _words(modes: dict[str, Any]) -> str:
+    return ", ".join(f"{name}={value}" for name, value in modes.items())

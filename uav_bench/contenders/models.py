@@ -1,0 +1,106 @@
+"""Models of Stable-Baselines3 and sb3-contrib, and what they reveal about their training."""
+
+import inspect
+import sys
+import zipfile
+from contextlib import suppress
+from dataclasses import dataclass, field
+from pathlib import Path
+from typing import Any
+
+import gymnasium as gym
+import numpy as np
+
+from uav_bench.contenders.entry import MODES
+from uav_bench.contenders.wrapping import is_vec_normalize, layers
+from uav_env.errors import InputError, import_extra
+
+
+@dataclass(frozen=True)
+class Model:
+    actor: Any  # has `predict` and the two spaces
+    data: dict[str, Any] = field(default_factory=dict)  # the algorithm's attributes
+
+    @property
+    def env(self) -> Any:
+        """The `VecEnv` of training, if the model is still attached to it."""
+        return self.data.get("env")
+
+    @property
+    def statistics(self) -> Any:
+        return next(filter(is_vec_normalize, layers(self.env)), None)
+
+    @property
+    def last_observation(self) -> Any:
+        """The batch that the model saw last in training."""
+        return self.data.get("_last_obs")
+
+    @property
+    def met_vec_normalize(self) -> bool:
+        """On-policy algorithms keep an original observation under `VecNormalize` alone."""
+        return "buffer_size" not in self.data and self.data.get("_last_original_obs") is not None
+
+    def modes_of_env(self) -> dict[str, Any]:
+        """Return the modes of the env that the model is attached to."""
+        if self.env is None or not self.env.has_attr("setup"):
+            return {}
+        return self.env.get_attr("setup")[0].options.model_dump(include=set(MODES))
+
+    def step_by_signs(self) -> str | None:
+        """Return the `step` of training, if its last observation or episodes show it."""
+        last = self.last_observation
+        if isinstance(last, dict) and np.any(last.get("tti", 0)):
+            return "tti"
+        lengths = {episode["l"] for episode in self.data.get("ep_info_buffer") or ()}
+        return "interval" if lengths == {1} else None
+
+
+def as_model(policy: Any) -> Model | None:
+    if library := sys.modules.get("stable_baselines3"):
+        if isinstance(policy, library.common.base_class.BaseAlgorithm):
+            return Model(policy, vars(policy))
+        if isinstance(policy, library.common.policies.BasePolicy):
+            return Model(policy)
+    return None
+
+
+def load_zip(path: Path) -> Model:
+    """Return the policy that any algorithm saved. Loading can run the code of the file's author."""
+    if not zipfile.is_zipfile(path):
+        raise InputError("it is missing, or is not a zip file")
+    library = import_extra("stable_baselines3", "train")
+    try:
+        data, weights, _ = library.common.save_util.load_from_zip_file(path, device="cpu")
+    except ModuleNotFoundError as error:
+        raise InputError(f"it needs the module {error.name}, which is not installed") from None
+    except Exception as error:  # a damaged archive or pickle can raise anything
+        raise InputError(f"it cannot be read: {error}") from None
+    if not {"policy_class", "observation_space", "action_space"} <= set(data or ()):
+        raise InputError("it is not a model saved by Stable-Baselines3")
+    kind, keywords = data["policy_class"], dict(data.get("policy_kwargs") or {})
+    if data.get("use_sde"):
+        keywords["use_sde"] = True
+    if any("lr_schedule" in _parameters(base) for base in kind.__mro__):
+        keywords["lr_schedule"] = lambda _: 0.0
+    try:
+        actor = kind(data["observation_space"], data["action_space"], **keywords)
+        actor.load_state_dict(weights["policy"])
+    except (KeyError, TypeError, RuntimeError) as error:
+        raise InputError(f"its {kind.__name__} cannot be rebuilt: {error}") from None
+    return Model(actor, data)
+
+
+def _parameters(kind: type) -> Any:
+    with suppress(ValueError):
+        return inspect.signature(kind).parameters
+    return ()
+
+
+def within(space: Any, batch: Any) -> bool:
+    """Whether observations keep to a space's bounds, and any `active` among them is 0 or 1."""
+    if isinstance(space, gym.spaces.Dict):
+        flags = np.isin(batch.get("active", 0), (0, 1)).all()
+        return bool(flags) and all(within(part, batch[key]) for key, part in space.items())
+    if not isinstance(space, gym.spaces.Box):
+        return True
+    return bool(np.all((batch >= space.low - 1e-4) & (batch <= space.high + 1e-4)))

@@ -1,0 +1,83 @@
+"""What an evaluation can store besides its results: gains, a trace, datasets and a video."""
+
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass
+from pathlib import Path
+
+import numpy as np
+
+from uav_bench.evaluation import Evaluation
+from uav_bench.exports import datasets, trace, video
+from uav_bench.folders import EPISODES, MANIFEST, RESULT_FILES
+from uav_bench.results import Results
+from uav_env.env import UAVUplinkEnv
+from uav_env.errors import InputError
+from uav_env.files import check_export, is_exported, save_gains
+from uav_env.tasks import task_options
+
+
+@dataclass(frozen=True)
+class Exports:
+    gains: Path | None = None
+    trace: Path | None = None
+    film: Path | None = None
+    dataset: str | None = None  # its id; empty for those of a task's references
+
+    def check(self, evaluation: Evaluation, folder: Path | None) -> None:
+        """Refuse now what could not be stored, or would replace a file that is not ours."""
+        taken = {Path(path).resolve(): "an input" for path in evaluation.input_files}
+        if folder is not None:
+            names = (*RESULT_FILES, MANIFEST, EPISODES, "")
+            taken |= {(folder / name).resolve(): "another output" for name in names}
+        if self.gains is not None:
+            rows, segments = evaluation.setup.rows, evaluation.setup.actions.segments
+            check_export(self.gains, (evaluation.episodes, rows, rows, segments))
+            _check_target(self.gains, is_exported, taken)
+        if self.trace is not None:
+            if self.trace.suffix.lower() != ".csv":
+                raise InputError(f"--trace {self.trace} must name a .csv file")
+            _check_target(self.trace, trace.is_trace, taken)
+        if self.film is not None:
+            video.check(self.film)
+            _check_target(self.film, video.is_film, taken)
+        if self.dataset is not None:
+            datasets.planned(evaluation, self.dataset)
+
+    def write(self, results: Results) -> Iterator[str]:
+        """Store each in turn, and yield words for what was stored."""
+        evaluation = results.evaluation
+        if self.gains is not None:
+            yield _export_gains(evaluation, self.gains)
+        if self.trace is not None:
+            yield trace.write_trace(evaluation, self.trace)
+        if self.film is not None:
+            yield video.film(evaluation, self.film)
+        if self.dataset is not None:
+            for dataset_id, name in datasets.planned(evaluation, self.dataset).items():
+                yield datasets.record(results, name, dataset_id)
+
+
+def _check_target(path: Path, is_ours: Callable[[Path], bool], taken: dict[Path, str]) -> None:
+    target = path.expanduser().resolve()
+    for other, role in taken.items():
+        if other == target or (other.exists() and target.exists() and other.samefile(target)):
+            raise InputError(f"{path} is {role} of this run: choose another name for the output")
+    if target.exists() and not (target.is_file() and is_ours(target)):
+        raise InputError(
+            f"{path} exists, and does not carry uav-uplink's mark: move it, or choose another name"
+        )
+    taken[target] = "another output"
+
+
+def _export_gains(evaluation: Evaluation, path: Path) -> str:
+    options = evaluation.networks.keywords
+    if evaluation.task is not None:
+        options = task_options(evaluation.task, evaluation.setup.options.shifted)
+    # A bursty episode starts empty.
+    env = UAVUplinkEnv(**options | {"traffic": "full_buffer", "objective": "max_sum"})
+    drops = []
+    for index, seed in enumerate(evaluation.seeds):
+        env.reset(seed=seed, options={"drop": None if env.setup.gains is None else index})
+        drops.append(env.true_gains())
+    save_gains(path, np.stack(drops))
+    return f"Wrote {len(drops)} full-buffer drop(s), [drop, tx, rx, segment], to {path}"

@@ -1,0 +1,48 @@
+"""An episode TTI by TTI, whatever steps and wrappers its policy has."""
+
+from collections.abc import Iterator
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from uav_bench.evaluation import Evaluation
+from uav_env.actions import ActionMap
+from uav_env.arrays import Array
+
+
+class Tti(NamedTuple):
+    action: Array
+    observation: Any
+    reward: float
+    terminated: bool
+    truncated: bool
+    info: dict[str, Any]
+
+
+class Replay:
+    """Plays a policy, and then its actions in a twin `env` with one step per TTI."""
+
+    def __init__(self, evaluation: Evaluation, name: str, **modes: Any) -> None:
+        self._player, self._networks = evaluation.player(name), evaluation.networks
+        own = self._player.env.setup.options
+        action = "wideband" if own.action == "schedule" else own.action
+        self.modes = {"action": action, "step": "tti", "observe": own.observe} | modes
+        self.env = self._networks.env(**self.modes)
+
+    def reset(self, seed: int, episode: int) -> Any:
+        return self.env.reset(seed=seed, options={"drop": self._networks.drop(episode)})[0]
+
+    def ttis(self, seed: int, episode: int) -> Iterator[Tti]:
+        setup, actions = self._player.env.setup, []
+        self._player.play(seed, episode, lambda action, _: actions.append(np.array(action)))
+        self.reset(seed, episode)
+        for action in actions:
+            for tti in range(setup.actions.ttis if setup.options.step == "interval" else 1):
+                converted = self._converted(action.reshape(setup.actions.shape), setup.actions, tti)
+                yield Tti(converted, *self.env.step(converted))
+
+    def _converted(self, action: Array, theirs: ActionMap, tti: int) -> Array:
+        ours = self.env.setup.actions
+        if theirs.mode != ours.mode and (theirs.mode, ours.mode) != ("schedule", "wideband"):
+            return ours.from_power_mw(theirs.to_power_mw(action, tti))
+        return np.clip(action[:, tti] if theirs.mode == "schedule" else action, -1, 1, dtype="f4")

@@ -1,0 +1,52 @@
+"""The per-TTI table: one row for each UAV that held a grant in a TTI."""
+
+from collections.abc import Iterator
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from uav_bench.evaluation import Evaluation
+from uav_bench.exports.replay import Replay
+from uav_bench.report.tables import write_csv
+from uav_env.arrays import from_db, to_db
+
+HEADER = (
+    *("policy", "episode", "tti", "time_s", "uav", "cell", "x_m", "y_m", "height_m"),
+    *("power_mw", "segments", "sinr_db", "se"),
+)
+USED_SHARE = 0.01  # of a UAV's strongest segment; a weaker one does not count as used
+
+
+def is_trace(path: Path) -> bool:
+    with path.open("rb") as file:
+        return file.readline(500).rstrip() == ",".join([*HEADER, "format"]).encode()
+
+
+def write_trace(evaluation: Evaluation, path: Path) -> str:
+    rows = (row for name in evaluation.contenders for row in _rows(evaluation, name))
+    write_csv(path, HEADER, rows)
+    return f"Wrote the per-TTI table to {path}"
+
+
+def _rows(evaluation: Evaluation, name: str) -> Iterator[list[Any]]:
+    replay, setup = Replay(evaluation, name, trace=True), evaluation.setup
+    cell, tti_s = setup.cell_of_row, setup.scenario.radio.tti_s
+    for episode, seed in enumerate(evaluation.seeds):
+        for tti, step in enumerate(replay.ttis(seed, episode)):
+            active = step.info["active"]
+            uav, place, power, sinr_db, se = (
+                step.info[key][active] for key in ("uav", "position_m", "power_mw", "sinr_db", "se")
+            )
+            used = power > USED_SHARE * power.max(axis=1, keepdims=True)
+            segments = used.sum(axis=1)
+            mean_sinr = (from_db(sinr_db) * used).sum(axis=1) / np.maximum(segments, 1)
+            mean_db = np.where(segments, to_db(mean_sinr), np.nan)
+            columns = (uav, cell[active], *_rounded(place.T, 2), power.sum(axis=1), segments)
+            columns += (_rounded(mean_db, 3), _rounded(se, 6))
+            for values in zip(*(column.tolist() for column in columns), strict=True):
+                yield [name, episode, tti, round(tti * tti_s, 9), *values]
+
+
+def _rounded(values: Any, decimals: int) -> Any:
+    return values.astype(float).round(decimals)
