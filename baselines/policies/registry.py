@@ -1,58 +1,6 @@
-"""Baselines by name: "td_maxsum_qos", or with options, "td_maxsum_qos:solver=fast,qos=0.5"."""
+"""The former path of `baselines.registry`."""
 
-from typing import Any
-
-from baselines.experts import EXPERTS
-from baselines.policies import lte, optimizers, pricing
-from baselines.policies.base import Policy
 from baselines.policies.wrappers import setup_of
-from uav_env.errors import InputError, check_choice
-from uav_env.validated import Settings
+from baselines.registry import parse_spec
 
-POLICIES: dict[str, type[Policy]] = {
-    "olpc": lte.OpenLoopControl,
-    "maxsum": optimizers.MaxSum,
-    "maxmin": optimizers.MaxMin,
-    "fd_maxmin": optimizers.FrequencyMaxMin,
-    "fd_maxsum_qos": optimizers.FrequencyMaxSumQos,
-    "fd_sc_maxmin": optimizers.SingleCarrierMaxMin,
-    "fd_sc_maxsum_qos": optimizers.SingleCarrierMaxSumQos,
-    "td_maxmin": optimizers.TimeMaxMin,
-    "td_maxsum_qos": optimizers.TimeMaxSumQos,
-    "td_fair": optimizers.TimeFair,
-    "wmmse": optimizers.Wmmse,
-    "fp": optimizers.FractionalProgramming,
-    "pricing": pricing.InterferencePricing,
-    "clpc": lte.ClosedLoopControl,
-    "reuse": lte.FrequencyReuse,
-    "full_power": lte.FullPower,
-    "random": lte.RandomPower,
-    **EXPERTS,
-}
-
-
-def parse_spec(spec: str) -> tuple[type[Policy], Settings]:
-    """Return the class that a spec names, and its checked options."""
-    name, _, listed = str(spec).lower().partition(":")
-    check_choice("policy", name.strip(), POLICIES)
-    values: dict[str, str] = {}
-    for item in filter(None, listed.split(",")):
-        key, equals, value = (part.strip() for part in item.partition("="))
-        if not equals or key in values:
-            raise InputError(f"{spec}: write each option once, as name=value; got {item!r}")
-        values[key] = value
-    policy = POLICIES[name.strip()]
-    try:
-        return policy, policy.Options(**values)
-    except InputError as error:
-        raise InputError(f"{spec}: {error}") from None
-
-
-def make_policy(spec: str, env: Any) -> Policy:
-    """Return a baseline for an env, a vector env (Stable-Baselines3's too), or a `Setup`."""
-    policy, options = parse_spec(spec)
-    setup = setup_of(env)
-    try:
-        return policy(setup, options)
-    except InputError as error:
-        raise InputError(f"{spec}: {error}") from None
+__all__ = ["parse_spec", "setup_of"]

@@ -11,7 +11,7 @@ import baselines
 from agents.runs import open_run, pretrained_names
 from baselines import POLICIES, make_policy
 from baselines.experts import EXPERTS
-from baselines.policies.registry import parse_spec
+from baselines.registry import parse_spec
 from baselines.rollout import geometric_mean, play_episode
 from uav_env import PRESETS, InputError, UAVUplinkEnv, observations, seeds
 
