@@ -90,7 +90,7 @@ class FrequencyDelay(Allocator):
 
     objective = "delay"
     # An upload is hurried if it needs between these multiples of the time left in the interval.
-    NEARLY, HURRY = (0.9, 1.6), 2.0
+    NEARLY, HURRY = (0.9, 1.6), 3.0
 
     def __init__(self, setup: Setup, options: EffortOptions) -> None:
         super().__init__(setup, options)

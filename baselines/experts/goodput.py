@@ -18,7 +18,7 @@ from uav_env.scenario.parameters import Link
 
 LOWEST_DB, STEP_DB, LEVELS = -30.0, 0.125, 640
 SPREAD_DB = 0.7
-CAUTION = 0.65  # scales β: an outer loop may stay on a low scheme if a block's SINRs differ much
+CAUTION = 0.65  # scales β down: with deep segments in a block, adaptation may stay on a low scheme
 SHARPNESS = 16  # of the smooth minimum of a block's rate and Shannon's
 LEAST_AMPLITUDE = 1.02 * math.sqrt(mcs.USED_SHARE)  # of a used segment, over the link's largest
 
@@ -34,13 +34,12 @@ def goodput_table(link: Link) -> Array:
     level_db = LOWEST_DB + STEP_DB * np.arange(LEVELS)
     reached = ndtr((level_db[:, None] - mcs.thresholds_db(link)) / SPREAD_DB)
     # An outer loop pushes until blocks fail at its target rate, unless it is at the top scheme.
-    outer = link.adaptation == "outer_loop"
-    decoded = 1 - link.block_error_rate * outer
+    decoded = 1 - link.block_error_rate * (link.adaptation == "outer_loop")
     carried = np.append(decoded * mcs.EFFICIENCY[:-1], mcs.EFFICIENCY[-1])
     goodput = reached @ np.diff(carried, prepend=0)
     goodput += 0.01 * np.log2(1 + np.minimum(from_db(level_db), 1))  # a way up from below them all
     slope = np.gradient(goodput, STEP_DB * NEPERS_PER_DB) / from_db(level_db)
-    beta = (mcs.BETA[0] + reached[:, 1:] @ np.diff(mcs.BETA)) * (CAUTION if outer else 1)
+    beta = (mcs.BETA[0] + reached[:, 1:] @ np.diff(mcs.BETA)) * CAUTION
     return np.array([goodput, slope, beta, decoded + (1 - decoded) * reached[:, -1]])
 
 

@@ -44,8 +44,8 @@ class Tracking(Policy):
         self._segments = setup.actions.segments if action == "segments" else 1
         blocks = setup.scenario.radio.rate_model == "mcs"
         self._steady = blocks and setup.scenario.link.adaptation == "outer_loop"
-        self._blocks = self._steady or (blocks and action == "segments")
-        self._ahead = 1 if self._blocks else max(SLOTS // self._segments, 1)
+        one_tti = self._steady or (blocks and action == "segments")
+        self._ahead = 1 if one_tti else max(SLOTS // self._segments, 1)
         self._exact = setup.scenario.knowledge == Knowledge()
         self._tracks: dict[int, _Track] = {}
         load_kernels()
@@ -94,7 +94,7 @@ class Tracking(Policy):
         start = Point(np.roll(power, -1, axis=0)[:ahead], pressure)
         if tti == 0:
             return scene.climb(goal, start, again._replace(step=again.step / 2).scaled(3))
-        return (scene.fit_blocks if self._blocks else scene.climb)(goal, start, again)
+        return (scene.fit_blocks if self._steady else scene.climb)(goal, start, again)
 
     def _follows(self, earlier: Observation, observation: Observation) -> bool:
         """Whether an observation is of the next TTI of the same UAVs."""
