@@ -4,6 +4,7 @@ import re
 import runpy
 import tomllib
 from pathlib import Path
+from unittest import mock
 
 import nbformat
 import pytest
@@ -33,7 +34,8 @@ LEARNT = {
 def test_an_example_runs(example, capsys, tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
     monkeypatch.setenv("MINARI_DATASETS_PATH", str(tmp_path))
-    names = runpy.run_path(str(example), run_name="__main__")
+    with mock.patch.dict(uav_env.OBJECTIVES), mock.patch.dict(uav_env.TRAFFIC_MODELS):
+        names = runpy.run_path(str(example), run_name="__main__")
     printed = capsys.readouterr().out
     assert re.search(r"\d\.\d", printed) and "nan" not in printed
     if example.stem in LEARNT:
