@@ -110,8 +110,8 @@ def _figure(ours: dict[str, dict[str, Array]], reference: Reference) -> Figure:
         figures.draw_cdfs(axes, {case: each[curve] for case, each in ours.items()}, f"{name} (dB)")
         for index, (case, curves) in enumerate(reference.items()):
             percents, levels = np.array(list(curves[curve].items())).T
-            look = {"color": figures.COLOURS[index], "markersize": 4, "fillstyle": "none"}
-            axes.plot(levels, percents / 100, "o", label=f"{case}, reference", **look)
+            colour, label = figures.COLOURS[index], f"{case}, reference"
+            axes.plot(levels, percents / 100, "o", color=colour, label=label, ms=4, mfc="none")
     panels[0].set(xlim=(60, 165), title="Loss to the serving cell")
     panels[1].set(xlim=(-6, 30), title="Serving cell over all the others")
     figures.add_legend(figure, panels[0])

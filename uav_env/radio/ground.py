@@ -99,10 +99,10 @@ def drop_users(network: Network, home: Array, rng: np.random.Generator) -> Groun
     surroundings = SURROUNDINGS[scenario.terrain]
     shape = (len(home), int(masts.site[-1]) + 1)
     position_m = _draw_positions(network, home, surroundings.nearest_m, rng)
-    inside, tall, high = rng.random((3, len(home), 1), np.float32)
+    inside, tall, level = rng.random((3, len(home), 1), np.float32)
     indoors, (fewest, most) = inside < scenario.indoor_share, surroundings.floors
     floors = fewest + np.floor(tall * (most - fewest + 1))
-    height_m = STREET_HEIGHT_M + FLOOR_HEIGHT_M * np.floor(high * floors) * indoors
+    height_m = STREET_HEIGHT_M + FLOOR_HEIGHT_M * np.floor(level * floors) * indoors
     depth_m, wall_db = (indoors * each for each in _draw_buildings(scenario, shape, rng))
     sight_draw, shadowing = rng.random(shape, np.float32), standard_normal(shape, rng)
     depth_m, sight_draw, shadowing = np.array([depth_m, sight_draw, shadowing]).take(masts.site, 2)
