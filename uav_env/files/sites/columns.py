@@ -73,6 +73,12 @@ class Column:
     factor: float = 1.0
     has_unit: bool = False
 
+    @property
+    def meaning(self) -> str:
+        pairs = {"lat_lon": "latitude and longitude", "lon_lat": "longitude and latitude"}
+        pairs |= {"east_north": "east and north", "pair": "coordinates"}
+        return pairs.get(self.role, self.role.replace("_", " "))
+
 
 @dataclass(frozen=True)
 class Columns:
@@ -135,7 +141,7 @@ def _check_no_twins(columns: list[Column], header: Row) -> None:
         if twin is not column and column.role not in _CARRIER_ROLES:
             raise InputError(
                 f"{header.place}: columns {twin.title!r} and {column.title!r} both give the "
-                f"{column.role.replace('_', ' ')}; remove one"
+                f"{column.meaning}; remove one"
             )
 
 

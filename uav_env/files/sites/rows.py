@@ -93,7 +93,7 @@ def _what_was_read(header: Row, columns: Columns) -> str:
     used = [*columns.by_role.values(), *columns.carriers]
     indices = {column.index for column in used}
     ignored = [str(cell) for i, cell in enumerate(header.cells) if cell != "" and i not in indices]
-    read = ", ".join(f"{column.role.replace('_', ' ')} from {column.title!r}" for column in used)
+    read = ", ".join(f"{column.meaning} from {column.title!r}" for column in used)
     return f"Read {read}." + (f" Ignored {', '.join(ignored)}." if ignored else "")
 
 
