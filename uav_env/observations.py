@@ -8,12 +8,15 @@ from numba import njit
 
 from uav_env.arrays import NEPERS_PER_DB, Array, Observation
 from uav_env.errors import InputError
+from uav_env.radio.series import fast_log
 from uav_env.scenario.parameters import Knowledge
 
 GAIN_FLOOR, GAIN_CEILING = -1.5, 2.0
 """The SNR at full power, in dB / 100. The floor stands for no gain at all, or none reported."""
 
 POWER_FLOOR = -1.5
+PER_100_DB, PER_OCTAVE = 0.01 / NEPERS_PER_DB, 1 / math.log(2)
+"""What turns a natural logarithm into dB / 100, and into log2."""
 
 ROW_BOUNDS = {
     "active": (0.0, 1.0),  # 1 while the row's UAV has bits to send
@@ -25,7 +28,6 @@ ROW_BOUNDS = {
     "rate": (0.0, 3.0),  # log2(1 + SE so far, averaged over the whole interval) / 4
     "waiting": (0.0, 3.0),  # log2(1 + intervals since arrival) / 10
 }
-_LOW, _HIGH = np.array(list(ROW_BOUNDS.values())).T.copy()
 
 
 def observation_space(rows: int, segments: int | None, ground: bool = False) -> spaces.Dict:
@@ -60,45 +62,13 @@ def unflatten(space: spaces.Dict, flat: Array) -> Observation:
     return {key: observation[key].reshape(batch + (box.shape or ())) for key, box in space.items()}
 
 
-@njit(cache=True, fastmath=True, inline="always")
-def encode_row(
-    out: Array,
-    active: bool,
-    share_left: float,
-    interference: float,
-    power_share: float,
-    serving_gain: float,
-    queue: float,
-    se: float,
-    intervals_waited: float,
-) -> None:
-    """Write one row's features, in the order of `ROW_BOUNDS`."""
-    out[0] = active
-    out[1] = _log2(1 + share_left)
-    out[2] = _hundreds_of_db(interference)
-    out[3] = _hundreds_of_db(power_share)
-    out[4] = -_hundreds_of_db(serving_gain)
-    out[5] = _log2(1 + queue) / 4
-    out[6] = _log2(1 + se) / 4
-    out[7] = _log2(1 + intervals_waited) / 10
-    for feature in range(len(_LOW)):
-        out[feature] = min(max(out[feature], _LOW[feature]), _HIGH[feature])
-
-
-@njit(cache=True, fastmath=True, inline="always")
-def _log2(value: float) -> float:
-    return np.log2(np.float32(value))
-
-
-@njit(cache=True, fastmath=True, inline="always")
-def _hundreds_of_db(ratio: float) -> float:
-    return _log2(max(ratio, 1e-30)) * (math.log10(2) / 10)
-
-
-def encode_gain(snr: Array) -> Array:
-    """Return the observation of linear SNRs at full power."""
-    level = np.log(np.maximum(snr, np.float32(1e-30))) * np.float32(0.01 / NEPERS_PER_DB)
-    return np.minimum(np.maximum(level, GAIN_FLOOR, out=level), GAIN_CEILING, out=level)
+@njit(cache=True, fastmath=True, nogil=True, error_model="numpy")
+def encode(ratios: Array, scale: float, low: float, high: float) -> None:
+    """Replace a one-dimensional array of float32 ratios with `scale` times their logarithms."""
+    factor, least, most = np.float32(scale), np.float32(low), np.float32(high)
+    for k in range(len(ratios)):
+        level = factor * fast_log(max(ratios[k], np.float32(1e-30)))
+        ratios[k] = min(max(level, least), most)
 
 
 def estimated(snr: Array, per_cell: int, knowledge: Knowledge, rng: np.random.Generator) -> Array:

@@ -7,10 +7,28 @@ from uav_env.arrays import Array, Observation
 from uav_env.engine.episode import Episode
 from uav_env.engine.setup import Setup
 from uav_env.engine.state import Constants, Networks, Rows
-from uav_env.observations import ROW_BOUNDS, encode_gain, encode_row, estimated
+from uav_env.observations import (
+    GAIN_CEILING,
+    GAIN_FLOOR,
+    PER_100_DB,
+    PER_OCTAVE,
+    ROW_BOUNDS,
+    encode,
+    estimated,
+)
 from uav_env.scenario.parameters import Knowledge
 
-_FEATURES = len(ROW_BOUNDS)
+_SCALES = {  # of each key's natural logarithm, in the order in which `_encode_rows` writes them
+    "bits_left": PER_OCTAVE,
+    "interference": PER_100_DB,
+    "last_power": PER_100_DB,
+    "path_loss": -PER_100_DB,
+    "queue": PER_OCTAVE / 4,
+    "rate": PER_OCTAVE / 4,
+    "waiting": PER_OCTAVE / 10,
+}
+_KEYS = ("active", *_SCALES)
+_ENCODINGS = np.array([(scale, *ROW_BOUNDS[key]) for key, scale in _SCALES.items()])
 
 
 class Observer:
@@ -24,17 +42,19 @@ class Observer:
 
     def report(self, network: int, episode: Episode, wideband: Array) -> None:
         """Start an interval whose true mean gains over a segment's noise are wideband[tx, rx]."""
-        actions = self._setup.actions
+        actions, seen = self._setup.actions, self._gain[network]
         if self._perfect and self._setup.options.observe == "wideband":
-            snr = wideband * (actions.p_max_mw / actions.segments)
+            np.multiply(wideband, actions.p_max_mw / actions.segments, out=seen)
         else:
-            snr = self._reported_snr(episode)
-        self._gain[network] = encode_gain(snr)
+            seen[:] = self._reported_snr(episode)
+        encode(seen.reshape(-1), PER_100_DB, GAIN_FLOOR, GAIN_CEILING)
 
     def observe(self, rows: Rows, networks: Networks, constants: Constants) -> Observation:
         """Return observations [network, ...] in fresh memory."""
-        features, elapsed = _encode(rows, networks, constants, self._setup.terminates)
-        observation = dict(zip(ROW_BOUNDS, features, strict=True))
+        features = np.empty((len(_KEYS), rows.size), np.float32)
+        elapsed = np.empty((len(rows), 1), np.float32)
+        _encode_rows(rows, networks, constants, self._setup.terminates, features, elapsed)
+        observation = dict(zip(_KEYS, features.reshape(-1, *rows.shape), strict=True))
         observation["gain"], observation["tti"] = self._gain.copy(), elapsed
         if self._setup.scenario.ground.enabled:
             observation["ground"] = rows["ground"].astype(np.float32)
@@ -53,30 +73,28 @@ class Observer:
 
 
 @njit(cache=True, fastmath=True, error_model="numpy", nogil=True)
-def _encode(
-    rows: Rows, networks: Networks, constants: Constants, shows_end: bool
-) -> tuple[Array, Array]:
-    """Return features [feature, network, row], and the share of the interval gone [network, 1]."""
-    given = constants[0]
-    features = np.empty((_FEATURES, rows.shape[0], rows.shape[1]), np.float32)
-    elapsed = np.empty((len(rows), 1), np.float32)
-    encoded = np.empty(_FEATURES, np.float32)
+def _encode_rows(
+    rows: Rows,
+    networks: Networks,
+    constants: Constants,
+    shows_end: bool,
+    features: Array,
+    elapsed: Array,
+) -> None:
+    """Fill features[key, network × row], and the share of the interval gone, [network, 1]."""
+    given, size = constants[0], rows.shape[1]
+    active, bits_left, interference, power = features[0], features[1], features[2], features[3]
+    gain, queue, rate, waiting = features[4], features[5], features[6], features[7]
     for n, network in enumerate(networks):
         ended = shows_end and network.clock == given.ttis
         elapsed[n, 0] = 1 if ended else network.clock % given.ttis / given.ttis
         for i, row in enumerate(rows[n]):
-            active = row.uav.bits_left > 0
-            encode_row(
-                encoded,
-                active,
-                row.uav.bits_left / given.upload_bits,
-                row.interference,
-                row.uav.last_power_mw / given.p_max_mw,
-                row.serving_gain,
-                row.queue,
-                row.interval_se,
-                active * (network.clock - row.uav.arrival_s / given.tti_s) / given.ttis,
-            )
-            for feature in range(_FEATURES):
-                features[feature, n, i] = encoded[feature]
-    return features, elapsed
+            uav, k = row.uav, n * size + i
+            active[k] = uav.bits_left > 0
+            bits_left[k] = 1 + uav.bits_left / given.upload_bits
+            interference[k], gain[k] = row.interference, row.serving_gain
+            power[k] = uav.last_power_mw / given.p_max_mw
+            queue[k], rate[k] = 1 + row.queue, 1 + row.interval_se
+            waiting[k] = 1 + active[k] * (network.clock - uav.arrival_s / given.tti_s) / given.ttis
+    for key in range(len(_ENCODINGS)):
+        encode(features[1 + key], _ENCODINGS[key, 0], _ENCODINGS[key, 1], _ENCODINGS[key, 2])
