@@ -290,7 +290,7 @@ def test_a_finished_episode_asks_for_a_reset():
         ({"scenario": "papr"}, "did you mean 'paper'"),
         ({"scenario": {"radio": {"bandwidth_hz": float("nan")}}}, "nan"),
         ({"scenario": {"preset": "urban_macro", "uav": {"height_m": 301}}}, "1.5 to 300 m"),
-        ({"scenario": {"traffic": {"arrivals_per_cell_s": 1e9}}, "traffic": "bursty"}, "limit"),
+        ({"scenario": {"traffic": {"arrivals_per_cell_s": 1e6}}, "traffic": "bursty"}, "limit"),
         ({"gains": [[1, -1], [0, 1]]}, "-1"),
         ({"gains": [[np.inf]]}, "inf"),
         ({"gains": [[1e12]]}, "noise_dbm"),
