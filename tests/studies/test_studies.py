@@ -5,7 +5,7 @@ import pytest
 
 from baselines.policies import paper_tuning
 from uav_bench.report import page
-from uav_bench.studies import PAPER, STUDIES, Lab, calibration, published
+from uav_bench.studies import PAPER, STUDIES, Lab, calibration, coexistence, jumps, link, published
 from uav_env import InputError, load_scenario
 
 BRIEF = {"duration_s": 0.06, "warm_up_s": 0, "upload_bits": 2e4, "arrivals_per_cell_s": 50}
@@ -105,3 +105,22 @@ def test_a_damaged_reference_is_refused(monkeypatch, tmp_path, text):
     monkeypatch.setattr(calibration, "REFERENCE", tmp_path / "curves.json")
     with pytest.raises(InputError, match="does not hold the calibration curves"):
         calibration.read_reference()
+
+
+@pytest.mark.slow
+def test_coexistence_finds_that_quieter_uavs_cost_the_ground_less(study):
+    values, _ = study("coexistence")
+    costs, rates = zip(*(values["policies"][spec] for spec in coexistence.OLPC), strict=True)
+    assert (np.diff(costs) < 0).all() and (np.diff(rates) < 0).all()
+    assert all(cost < float(budget) + 0.01 for budget, (cost, _) in values["budgets"].items())
+
+
+@pytest.mark.slow
+def test_link_finds_less_than_shannon_and_that_jumps_cost_an_outer_loop(study, monkeypatch):
+    monkeypatch.setattr(link, "INTERVALS", 4)
+    values, _ = study("link")
+    for spec, shannon in values["full_buffer-shannon"].items():
+        assert 0 < values["full_buffer-ideal"][spec]["mean"] < shannon["mean"]
+    ideal, outer = values["probes"].values()
+    steady, among_jumps = (outer[case] / ideal[case] for case in list(jumps.CASES)[:2])
+    assert steady > 0.8 > among_jumps

@@ -10,9 +10,11 @@ from uav_bench.report.tables import Table, write_csv
 from uav_bench.studies import (
     bursty,
     calibration,
+    coexistence,
     example,
     full_buffer,
     leaderboard,
+    link,
     radio,
     robustness,
     sensitivity,
@@ -20,7 +22,7 @@ from uav_bench.studies import (
 )
 from uav_bench.studies.lab import Findings, Lab
 from uav_env.errors import check_choice
-from uav_env.files.records import write_record
+from uav_env.files.stored import write_record
 from uav_env.seeds import episode_seed
 
 __all__ = ["PAPER", "STUDIES", "Lab", "chosen", "run"]
@@ -38,7 +40,9 @@ PAPER: dict[str, Study] = {
 }
 STUDIES: dict[str, Study] = {
     "calibration": calibration.calibration,
+    "coexistence": coexistence.coexistence,
     "leaderboard": leaderboard.leaderboard,
+    "link": link.link,
     "robustness": robustness.robustness,
     "sensitivity": sensitivity.sensitivity,
     "transfer": transfer.transfer,
@@ -66,7 +70,7 @@ def run(studies: dict[str, Study], lab: Lab) -> None:
         "release": metadata.version("uav-uplink"),
     }
     with locked(lab.folder):
-        claim(lab.folder, identity)
+        claim(lab.folder, identity, outputs=list(studies))
         for name, study in studies.items():
             terminal.say(f"\n== {name} ==")
             _publish(study(lab), lab, name, identity)
