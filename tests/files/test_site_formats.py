@@ -192,6 +192,7 @@ BROKEN = {
     "nested too deeply": '{"a":' * 100_000,
     "EPSG:999999 is not a known": "SRID=999999;POINT (1 2)",
     "row 3: .* is not a point": "id,wkt\n1,POINT (1 2)\n2,POINT EMPTY",
+    "no header names": "id,shape,azimuth\n1,,10\n2,POINT (1 2),20",
     "last bracket": "POINT (1 2)\nPOINT (1 2.",
     "row 1: values follow": "POINT (1 2),120",
     "row 3: latitude 473": "coordinates\n47.3 11.1\n473 11.2\n47.4 11.2",

@@ -6,6 +6,7 @@ from dataclasses import dataclass
 
 from uav_env.errors import InputError
 from uav_env.files.sites.geometry import is_geometry
+from uav_env.files.tables.notation import to_number
 from uav_env.files.tables.reading import Cell, Row, words
 
 # Each role's spellings, without spaces or units, in order of preference.
@@ -93,7 +94,8 @@ def find_header(rows: list[Row]) -> int | None:
         columns = _titled(row)
         roles = {column.role for column in columns}
         if below and any(map(is_geometry, below[0].cells)):
-            return None if any(map(is_geometry, row.cells)) else index
+            is_data = any(is_geometry(cell) or to_number(cell) is not None for cell in row.cells)
+            return None if is_data else index
         # "Location:" above a table is a caption, unless numbers follow below it.
         if roles == {"pair"} and not any(_holds_pair(r, c, row) for r in below for c in columns):
             continue
