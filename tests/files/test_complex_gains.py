@@ -1,6 +1,7 @@
 import h5py
 import numpy as np
 import pytest
+import scipy.io
 
 from uav_env import InputError, load_gains
 
@@ -41,3 +42,15 @@ def test_two_columns_of_parts_are_an_amplitude(tmp_path, names):
 def test_other_fields_are_not_taken_for_parts(tmp_path, names):
     with pytest.raises(InputError, match="real and an imaginary"):
         load_gains(compound(tmp_path / "h.h5", names.split()))
+
+
+def test_two_arrays_of_parts_are_an_amplitude(tmp_path):
+    np.savez(tmp_path / "h.npz", H_re=REAL, H_im=IMAGINARY, frequencies=[1, 2])
+    scipy.io.savemat(tmp_path / "h.mat", {"Hreal": REAL, "Himag": IMAGINARY})
+    with h5py.File(tmp_path / "h.h5", "w") as file:
+        file.update({"H/real": REAL, "H/imag": IMAGINARY, "distance": REAL})
+    assert load_gains(tmp_path / "h.npz").tolist() == POWER
+    assert load_gains(tmp_path / "h.mat").tolist() == POWER
+    assert load_gains(tmp_path / "h.h5", variable="H").tolist() == POWER
+    with pytest.raises(InputError, match="several variables"):
+        load_gains(tmp_path / "h.h5")

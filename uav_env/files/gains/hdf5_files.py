@@ -36,11 +36,13 @@ def read_hdf5(path: Path, variable: str | None) -> RawGains:
             for name, data in datasets.items()
             if _is_numeric(data)
         }
-        name, notes = choose_variable(shapes, variable, stamped=bool(unit))
+        choice = choose_variable(shapes, variable, stamped=bool(unit))
+        name = choice.name
         if name != GAINS_NAME or not unit:
             unit, order = _declared_unit(datasets[name]), None
-        values, alone = _load(datasets[name]), set(file) <= {name, STAMP_NAME}
-        return RawGains(values, unit, order, label=name, notes=tuple(notes), alone=alone)
+        values = choice.load(lambda each: _load(datasets[each]))
+        alone = set(file) <= {name, STAMP_NAME}
+        return RawGains(values, unit, order, label=name, notes=choice.notes, alone=alone)
 
 
 def write_hdf5(path: Path, gains: np.ndarray) -> None:

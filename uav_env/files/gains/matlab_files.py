@@ -34,11 +34,13 @@ def read_mat(path: Path, variable: str | None) -> RawGains:
             unit, order = read_stamp(loadmat(stream, variable_names=[STAMP_NAME])[STAMP_NAME][0])
         numeric = ("double", "single", "int", "uint")
         shapes = {name: shape for name, shape, kind in contents if kind.startswith(numeric)}
-        name, notes = choose_variable(shapes, variable, stamped=bool(unit))
-        values = loadmat(stream, variable_names=[name])[name]
-    if name != GAINS_NAME:
+        choice = choose_variable(shapes, variable, stamped=bool(unit))
+        values = choice.load(lambda name: loadmat(stream, variable_names=[name])[name])
+    if choice.name != GAINS_NAME:
         unit = order = None
-    return RawGains(values, unit, order, label=name, notes=tuple(notes), alone=len(contents) <= 2)
+    return RawGains(
+        values, unit, order, label=choice.name, notes=choice.notes, alone=len(contents) <= 2
+    )
 
 
 def write_mat(path: Path, gains: np.ndarray) -> None:

@@ -52,12 +52,11 @@ def read_npz(path: Path, variable: str | None) -> RawGains:
                 elif dtype.kind in "iufc":
                     shapes[member.removesuffix(".npy")] = shape
         unit, order = read_stamp(text)
-        name, notes = choose_variable(shapes, variable, stamped=bool(unit))
-        with archive.open(f"{name}.npy") as stream:
-            values = npy.read_array(stream, allow_pickle=False)
-    if name != GAINS_NAME:
+        choice = choose_variable(shapes, variable, stamped=bool(unit))
+        values = choice.load(lambda name: _read_member(archive, name))
+    if choice.name != GAINS_NAME:
         unit = order = None
-    return RawGains(values, unit, order, label=name, notes=tuple(notes), alone=alone)
+    return RawGains(values, unit, order, label=choice.name, notes=choice.notes, alone=alone)
 
 
 def write_npy(path: Path, gains: np.ndarray) -> None:
@@ -72,6 +71,11 @@ def write_npz(path: Path, gains: np.ndarray) -> None:
     """Write the gains and the stamp as two arrays."""
     with path.open("wb") as stream:
         np.savez(stream, gains=gains, uav_uplink=stamp(gains.ndim))
+
+
+def _read_member(archive: zipfile.ZipFile, name: str) -> np.ndarray:
+    with archive.open(f"{name}.npy") as stream:
+        return npy.read_array(stream, allow_pickle=False)
 
 
 def _peek(stream: IO[bytes]) -> tuple[tuple[int, ...], np.dtype]:
