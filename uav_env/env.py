@@ -40,14 +40,16 @@ class UAVUplinkEnv(gym.Env[Any, Array]):
 
     ## Reward
     The change in the `objective` of the interval so far, so an interval's rewards add up to its
-    objective: `"max_sum_qos"`, `"max_min"`, `"max_sum"`, `"proportional_fair"` or `"delay"`.
+    objective: `"max_sum_qos"`, `"max_min"`, `"max_sum"`, `"proportional_fair"`, `"delay"`, or
+    `"protect_ground"`.
 
     ## Episode end
     `traffic="full_buffer"` terminates after one interval; `"bursty"` is truncated after 10 s.
 
     ## Info
     `se` [UAV] in bit/s/Hz, `power_mw` [UAV, segment] and `active` [UAV], for the step just played.
-    `trace=True` adds `sinr_db` [UAV, segment], `uav` (an id) and `position_m` [UAV, 3].
+    `trace=True` adds `sinr_db` [UAV, segment], `uav` (an id) and `position_m` [UAV, 3]. Where
+    there are ground users, `cost` is the share of their rate that the UAVs took.
 
     docs/environment.md lists every keyword.
     """
