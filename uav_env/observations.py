@@ -62,7 +62,8 @@ def unflatten(space: spaces.Dict, flat: Array) -> Observation:
     return {key: observation[key].reshape(batch + (box.shape or ())) for key, box in space.items()}
 
 
-@njit(cache=True, fastmath=True, nogil=True, error_model="numpy")
+# Sums keep their order, so that a value does not depend on its place in the batch.
+@njit(cache=True, fastmath={"nnan", "nsz"}, nogil=True, error_model="numpy")
 def encode(ratios: Array, scale: float, low: float, high: float) -> None:
     """Replace a one-dimensional array of float32 ratios with `scale` times their logarithms."""
     factor, least, most = np.float32(scale), np.float32(low), np.float32(high)
