@@ -10,7 +10,7 @@ from baselines.experts.climb import Pace, Point, load_kernels
 from baselines.experts.scene import Scene, steered_rows
 from baselines.policies.base import Plan, Policy, tti_index
 from uav_env import observations
-from uav_env.arrays import Observation
+from uav_env.arrays import Array, Observation
 from uav_env.engine.setup import Setup
 from uav_env.validated import Settings
 
@@ -102,18 +102,28 @@ class FrequencyDelay(Allocator):
         return {"action": "segments", "step": "tti"}
 
     def allocate(self, scene: Scene, start: Point, pace: Pace) -> Point:
-        """Look ahead: an upload that just misses the interval's end keeps a queue off its row."""
-        setup, goal = self.setup, self._aim.goal(scene)
+        goal = self._aim.goal(scene)
+        if not self.setup.bursty:
+            return scene.climb(goal, start, pace)
+        # A link keeps a segment that it is strong in, so those that are to win some start strong.
+        if tti_index(scene.observation, self.setup.actions.ttis) == 0:
+            start = start._replace(power=start.power * goal.scale**2)
         point = scene.climb(goal, start, pace)
-        if not setup.bursty or setup.options.uavs_per_cell > 1:
+        if (
+            self.setup.options.uavs_per_cell > 1
+            or not (late := self._just_late(scene, point)).any()
+        ):
             return point
-        seen, rows, radio = scene.observation, scene.uav_rows, setup.scenario.radio
-        bits = share_left(seen)[rows] * setup.scenario.traffic.upload_bits
+        power = point.power[..., : scene.uavs]
+        power += 0.3 * late * power.max(axis=1, keepdims=True)
+        goal = goal._replace(weight=goal.weight * np.where(late, self.HURRY, 1))
+        return scene.climb(goal, point, self._aim.again.scaled(self.options.effort))
+
+    def _just_late(self, scene: Scene, point: Point) -> Array:
+        """An upload that just misses the interval's end keeps a queue off its row for another."""
+        seen, rows, scenario = scene.observation, scene.uav_rows, self.setup.scenario
+        radio, bits = scenario.radio, share_left(seen)[rows] * scenario.traffic.upload_bits
         left_s = radio.interval_s - radio.tti_s * tti_index(seen, radio.ttis_per_interval)
         needed = bits / (scene.rates(point) * radio.bandwidth_hz * left_s + 1e-9)
         close = (self.NEARLY[0] < needed) & (needed < self.NEARLY[1])
-        hurried = close & (observations.queue_length(seen)[rows] > 1)
-        if not hurried.any():
-            return point
-        goal = goal._replace(weight=goal.weight * np.where(hurried, self.HURRY, 1))
-        return scene.climb(goal, point, self._aim.again.scaled(self.options.effort))
+        return close & (observations.queue_length(seen)[rows] > 1)

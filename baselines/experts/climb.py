@@ -99,14 +99,8 @@ def _climb(
     pace: Pace,
     blocks: Array,
 ) -> None:
-    serving, ceiling, amplitude, best, used, power = (
-        work[0],
-        work[1],
-        work[2],
-        work[3],
-        work[4],
-        work[5],
-    )
+    serving, ceiling, amplitude, best = work[0], work[1], work[2], work[3]
+    used, power = work[4], work[5]
     heard, sinr, earns, price, costs = work[6], work[7], work[8], work[9], work[10]
     velocity, worth, uavs = work[11], work[12], len(goal.weight)
     pressure, rates, spare, effective = doubles[0], doubles[1], doubles[2], doubles[3, :uavs]

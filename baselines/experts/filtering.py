@@ -40,7 +40,7 @@ class GainFilter:
         setup, self.rows = scene.setup, scene.rows
         reported = scene.snr.mean(axis=0)
         told = reported > 0
-        self._shape = 1.0 if len(scene.snr) == 1 else _shape_over_segments(scene.snr, reported)
+        self._shape = np.divide(scene.snr, reported, out=np.ones_like(scene.snr), where=told)
         self.mean, self.variance = _prior(setup, reported, told)
         if earlier is not None:
             self._recall(earlier, told, drift(setup.scenario, 1))
@@ -57,7 +57,7 @@ class GainFilter:
 
     def snr(self) -> Array:
         """Return the estimate, [1 or segment, tx, rx]."""
-        return np.exp(self.mean)[None] * self._shape
+        return np.exp(self.mean) * self._shape
 
     def listen(self, before: Scene, power: Array, now: Scene) -> None:
         """Learn from the TTI between two scenes, in which power[segment, link] was planned."""
@@ -78,7 +78,7 @@ class GainFilter:
         kept = np.flatnonzero(np.isin(self.rows, rows))
         pairs = np.ix_(kept, kept)
         self.rows, self.mean, self.variance = rows, self.mean[pairs], self.variance[pairs]
-        self._shape = self._shape if np.isscalar(self._shape) else self._shape[:, *pairs]
+        self._shape = self._shape[:, kept][:, :, kept]
         self._learnt = np.empty((len(rows), MEMORY, len(rows)), np.float32)
 
     def hear_interference(self, power: Array, heard: Array) -> None:
@@ -92,6 +92,7 @@ class GainFilter:
     def hear_rates(self, power: Array, se: Array) -> None:
         """Learn from Shannon rates. They tell of the segments that a link uses, as I does not."""
         snr, own = self.snr(), np.arange(len(self.rows))
+        power = np.broadcast_to(power, (max(len(power), len(snr)), len(own)))
         signal = power * snr[:, own, own]
         snr[:, own, own] = 0
         heard = 1 + (power[:, None] @ snr)[:, 0]
@@ -146,10 +147,6 @@ def _prior(setup: Setup, reported: Array, told: Array) -> tuple[Array, Array]:
     guess = np.where(np.isfinite(weakest), weakest + UNREPORTED_DB * NEPERS_PER_DB, level)
     spread = (UNREPORTED_SPREAD_DB * NEPERS_PER_DB) ** 2
     return np.where(told, level, guess), np.where(told, error, spread)
-
-
-def _shape_over_segments(snr: Array, wideband: Array) -> Array:
-    return np.divide(snr, wideband, out=np.ones_like(snr), where=wideband > 0)
 
 
 def _mean_parts(power: Array, snr: Array) -> Array:

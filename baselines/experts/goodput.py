@@ -16,7 +16,7 @@ from uav_env.arrays import NEPERS_PER_DB, Array, from_db
 from uav_env.radio import mcs
 from uav_env.scenario.parameters import Link
 
-LOWEST_DB, STEP_DB, LEVELS = -30.0, 0.125, 640
+LOWEST_DB, STEP_DB, LEVELS = -40.0, 0.125, 720
 SPREAD_DB = 0.7
 CAUTION = 0.65  # scales β down: with deep segments in a block, adaptation may stay on a low scheme
 SHARPNESS = 16  # of the smooth minimum of a block's rate and Shannon's
@@ -37,7 +37,8 @@ def goodput_table(link: Link) -> Array:
     decoded = 1 - link.block_error_rate * (link.adaptation == "outer_loop")
     carried = np.append(decoded * mcs.EFFICIENCY[:-1], mcs.EFFICIENCY[-1])
     goodput = reached @ np.diff(carried, prepend=0)
-    goodput += 0.01 * np.log2(1 + np.minimum(from_db(level_db), 1))  # a way up from below them all
+    # Below the lowest scheme, a convex tail leads a UAV to gather its power in fewer segments.
+    goodput += 0.01 * np.minimum(from_db(level_db - mcs.thresholds_db(link)[0]), 1) ** 2
     slope = np.gradient(goodput, STEP_DB * NEPERS_PER_DB) / from_db(level_db)
     beta = (mcs.BETA[0] + reached[:, 1:] @ np.diff(mcs.BETA)) * CAUTION
     return np.array([goodput, slope, beta, decoded + (1 - decoded) * reached[:, -1]])

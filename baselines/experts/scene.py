@@ -28,7 +28,6 @@ class Curve(NamedTuple):
 
 
 CURVES = {
-    "shannon": Curve(),
     "attenuated": Curve(link.ATTENUATION, 1.0, math.exp2(link.MAX_SE / link.ATTENUATION) - 1),
 }
 MCS_CURVE = Curve(0.88, 1.28, 85.0)  # fitted to the middle of the steps of the table
@@ -82,7 +81,7 @@ class Scene:
     def curve(self) -> Curve:
         scenario = self.setup.scenario
         if scenario.radio.rate_model != "mcs":
-            return CURVES[scenario.radio.rate_model]
+            return CURVES.get(scenario.radio.rate_model, Curve())
         return MCS_CURVE._replace(gap=MCS_CURVE.gap * 10 ** (scenario.link.curve_shift_db / 10))
 
     @property
@@ -121,9 +120,8 @@ class Scene:
             return point
         snr = self.snr if point.power.shape[1] > 1 else self.snr.mean(axis=0, keepdims=True)
         gentle = pace._replace(step=0.15, momentum=0.3, relative=1.0, floor=0.0, jolt=0.0)
-        return climb(
-            Channel(snr, blocks=goodput_table(scenario.link)), goal, point, gentle.scaled(0.6)
-        )
+        channel = Channel(snr, blocks=goodput_table(scenario.link))
+        return climb(channel, goal, point, gentle.scaled(0.6))
 
     def rates(self, point: Point) -> Array:
         """Return the UAVs' SE in a point's first TTI, on the smooth curve."""

@@ -40,12 +40,17 @@ class Tracking(Policy):
                 f"this policy listens and plans in every TTI, which action={action!r} with "
                 f"step={step!r} cannot: use step='tti', with action='segments' or 'wideband'"
             )
+        if setup.options.objective not in AIMS:
+            raise InputError(f"this policy cannot plan for objective={setup.options.objective!r}")
         self._aim = AIMS[setup.options.objective]
         self._segments = setup.actions.segments if action == "segments" else 1
-        blocks = setup.scenario.radio.rate_model == "mcs"
-        self._steady = blocks and setup.scenario.link.adaptation == "outer_loop"
-        one_tti = self._steady or (blocks and action == "segments")
-        self._ahead = 1 if one_tti else max(SLOTS // self._segments, 1)
+        adapts = setup.scenario.radio.rate_model == "mcs"
+        by_block = adapts and action == "segments"
+        # An outer loop picks each scheme by the last SINR, so a change of plan costs blocks. With
+        # ideal adaptation, new blocks pay only where some rate has a level to reach.
+        outer_loop = adapts and setup.scenario.link.adaptation == "outer_loop"
+        self._steady = outer_loop or (by_block and not self._aim.again.integral)
+        self._ahead = 1 if outer_loop or by_block else max(SLOTS // self._segments, 1)
         self._exact = setup.scenario.knowledge == Knowledge()
         self._tracks: dict[int, _Track] = {}
         load_kernels()
@@ -71,28 +76,23 @@ class Tracking(Policy):
             scene, belief = last.scene.later(observation), last.belief
             if belief is not None:
                 belief.listen(last.scene, last.point.power[0], scene)
-            if self._holds(tti) and scene.uavs == last.scene.uavs:
+            holds = self._steady and tti not in (1, self.setup.actions.ttis // 2)
+            if holds and scene.uavs == last.scene.uavs:
                 return _Track(scene, last.point, belief)
         if belief is not None:
             scene = replace(scene, snr=belief.snr())
         return _Track(scene, self._planned(scene, tti, last), belief)
 
-    def _holds(self, tti: int) -> bool:
-        """An outer loop picks each scheme by the last SINR, so a change of plan costs blocks."""
-        return self._steady and tti not in (1, self.setup.actions.ttis // 2)
-
     def _planned(self, scene: Scene, tti: int, last: _Track | None) -> Point:
         goal, effort = self._aim.goal(scene), self.options.effort
-        ahead, again = (
-            min(self.setup.actions.ttis - tti, self._ahead),
-            self._aim.again.scaled(effort),
-        )
+        ahead = min(self.setup.actions.ttis - tti, self._ahead)
+        again = self._aim.again.scaled(effort)
         if last is None or (tti == 0 and not self._steady):
             start = scene.start(ahead, self._segments)
             return scene.climb(goal, start, self._aim.first.scaled(effort))
         power, pressure = scene.carried_from(last.scene, last.point)
         start = Point(np.roll(power, -1, axis=0)[:ahead], pressure)
-        if tti == 0:
+        if tti == 0:  # the gains have moved: go further, but stay near the last plan's SINRs
             return scene.climb(goal, start, again._replace(step=again.step / 2).scaled(3))
         return (scene.fit_blocks if self._steady else scene.climb)(goal, start, again)
 
