@@ -1,5 +1,6 @@
 """The benchmark's tasks. Each fixes a network, its traffic, an objective and an expert."""
 
+from copy import deepcopy
 from dataclasses import dataclass
 from typing import Any
 
@@ -105,7 +106,7 @@ def task_options(name: str, shifted: bool = False) -> dict[str, Any]:
     """Return the options of `UAVUplink-v0` that a task, or its shifted variant, fixes."""
     check_choice("task", name, TASKS)
     task = TASKS[name]
-    return task.options | task.shift if shifted else dict(task.options)
+    return deepcopy(task.options | task.shift if shifted else task.options)
 
 
 def with_task(keywords: dict[str, Any], defaults: dict[str, Any]) -> dict[str, Any]:
