@@ -58,7 +58,7 @@ class Entry:
 def as_entry(policy: Any) -> Entry:
     """Return any policy as an entry, with the options of a spec such as "model.zip:step=tti"."""
     entry = policy if isinstance(policy, Entry) else Entry(policy)
-    paths = {
+    paths: dict[str, Any] = {
         name: str(Path(value))
         for name in ("model", "vecnormalize")
         if isinstance(value := getattr(entry, name), PathLike)

@@ -68,8 +68,8 @@ def check_fit(model: Model, face: Any, has_wrap: bool, has_statistics: bool) -> 
         return
     space = face.observation_space
     # A space's bounds tell nothing if they are infinite, or if a wrapper itself breaks them.
-    telling = np.isfinite(gym.spaces.flatten_space(space).low).all()  # type: ignore[attr-defined]
-    telling = telling and within(space, _as_single(face).reset()[0])
+    bounded = np.isfinite(getattr(gym.spaces.flatten_space(space), "low", np.inf)).all()
+    telling = bounded and within(space, _as_single(face).reset()[0])
     raw = within(space, last) and (has_wrap or _flags_are_whole(face, last))
     if model.met_vec_normalize and not (telling and raw):
         raise InputError(f"it was trained under VecNormalize. {_GIVE_STATISTICS}")

@@ -63,8 +63,9 @@ def source_of(text: str) -> str | None:
 
 def was_imported_by_user(text: str) -> bool:
     """Whether a loaded module is the caller's own copy, which its file may no longer match."""
-    path = source_of(text)
-    return text.partition(":")[0] not in _run.modules and not (path and _is_library(path))
+    module, path = text.partition(":")[0], source_of(text)
+    in_this_run = module in _run.modules or module.partition(".")[0] in _run.named_packages
+    return not in_this_run and not (path and _is_library(path))
 
 
 @contextmanager
@@ -147,7 +148,7 @@ def _is_library(path: str) -> bool:
 def _library_folders() -> tuple[str, ...]:
     python = [sysconfig.get_path(name) for name in ("stdlib", "platstdlib", "purelib", "platlib")]
     installed = [*site.getsitepackages(), site.getusersitepackages()]
-    folders = [*python, *installed, *SOURCE_FOLDERS, "/proc", "/sys", "/dev"]
+    folders = [*python, *installed, *map(str, SOURCE_FOLDERS), "/proc", "/sys", "/dev"]
     return tuple(os.path.realpath(folder) + os.sep for folder in folders)
 
 

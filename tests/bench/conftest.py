@@ -1,0 +1,37 @@
+from dataclasses import replace
+
+import pytest
+
+from baselines.policies import tuning
+from uav_env import TASKS
+
+
+@pytest.fixture(scope="session")
+def _own_cache(tmp_path_factory):
+    return str(tmp_path_factory.mktemp("cache"))
+
+
+@pytest.fixture
+def two_tasks(monkeypatch, _own_cache):
+    """Cut the benchmark down to `small`, and `maxmin` on one site, with six episodes each."""
+    monkeypatch.setenv("UAV_UPLINK_CACHE", _own_cache)  # for OLPC that is tuned this roughly
+    monkeypatch.setattr(tuning, "MAX_EPISODES", 4)
+    one_site = {"sites": 1, "objective": "max_min"}
+    tasks = {
+        "small": replace(TASKS["small"], expert="td_fair", paper="maxmin:solver=fast"),
+        "maxmin": replace(TASKS["maxmin"], options=one_site, expert="td_maxmin", paper="maxmin"),
+    }
+    whole = dict(TASKS)
+    TASKS.clear()
+    TASKS.update({name: replace(task, episodes=6) for name, task in tasks.items()})
+    yield TASKS
+    TASKS.clear()
+    TASKS.update(whole)
+
+
+@pytest.fixture
+def here(monkeypatch, tmp_path):
+    """Work in a folder of the test's own. Return a function that writes a file there."""
+    monkeypatch.chdir(tmp_path)
+    monkeypatch.syspath_prepend(tmp_path)
+    return lambda name, text: (tmp_path / name).write_text(text)
