@@ -49,17 +49,17 @@ def claim(folder: Path, identity: dict[str, Any], outputs: Sequence[str] = RESUL
             raise InputError(f"{folder} holds a different run ({difference}): choose another --out")
     elif other := next((name for name in _OTHER_RUNS if (folder / name).exists()), None):
         raise InputError(f"{folder} holds a different run (it has a {other}): choose another --out")
-    ours, written = manifest.get("outputs", outputs), manifest.get("written")
+    ours, written = manifest.get("outputs", outputs), manifest.get("written", {})
     foreign = [name for name in outputs if name not in ours and (folder / name).exists()]
-    now = _digests(folder, outputs)
-    if edited := foreign + [
-        name for name in written or () if now.get(name, "") not in ("", written[name])
-    ]:
+    edited = [
+        name for name, now in _digests(folder, outputs).items() if written.get(name, now) != now
+    ]
+    if theirs := foreign + edited:
         raise InputError(
-            f"{folder / edited[0]} exists, and is not as this command wrote it: move it, or choose "
+            f"{folder / theirs[0]} exists, and is not as this command wrote it: move it, or choose "
             "another --out"
         )
-    if written is not None:
+    if "written" in manifest:
         EpisodeStore(folder / EPISODES).discard()
     record = {"run": identity, "outputs": sorted({*ours, *outputs})}
     write_record(folder / MANIFEST, FORMAT, record)

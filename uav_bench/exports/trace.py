@@ -10,12 +10,12 @@ from uav_bench.evaluation import Evaluation
 from uav_bench.exports.replay import Replay
 from uav_bench.report.tables import write_csv
 from uav_env.arrays import from_db, to_db
+from uav_env.radio.mcs import USED_SHARE
 
 HEADER = (
     *("policy", "episode", "tti", "time_s", "uav", "cell", "x_m", "y_m", "height_m"),
     *("power_mw", "segments", "sinr_db", "se"),
 )
-USED_SHARE = 0.01  # of a UAV's strongest segment; a weaker one does not count as used
 
 
 def is_trace(path: Path) -> bool:
