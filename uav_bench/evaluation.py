@@ -58,6 +58,7 @@ class Evaluation:
         _check_numbers(episodes, seed)
         self.seed, self.versus, self.lenient = int(seed), versus, lenient
         self.notes: list[str] = []
+        self.cautions: list[str] = []  # the notes that were also warnings
         self.missing: dict[str, str] = {}  # the reason, by name
         self.networks = Networks.of({key: v for key, v in env.items() if key not in MODES})
         self.task: str | None = env.get("task")
@@ -85,6 +86,16 @@ class Evaluation:
     def entrants(self) -> list[str]:
         """The policies that were asked for, with each training seed apart."""
         return [run for name in self.policies for run in self.lineup.groups.get(name, [name])]
+
+    @property
+    def absent(self) -> dict[str, str]:
+        """Why each policy that was asked for cannot play. One seed's failure is its group's."""
+        return {
+            name: self.missing[run]
+            for name in self.policies
+            for run in (name, *self.lineup.groups.get(name, ()))
+            if run in self.missing
+        }
 
     @property
     def input_files(self) -> list[str]:
@@ -163,6 +174,7 @@ class Evaluation:
         """Warn now, and keep the words for the report."""
         if text not in self.notes:
             self.notes.append(text)
+            self.cautions.append(text)
             warnings.warn(text, stacklevel=3)
 
     @contextmanager
@@ -192,7 +204,7 @@ class Evaluation:
 
     def _lined_up(self) -> Lineup:
         lineup = Lineup(self.task)
-        versus = {} if self.versus in (None, *self.policies) else {self.versus: self.versus}
+        versus = {name: name for name in [self.versus] if name and name not in self.policies}
         for name, policy in [*self.references.items(), *self.policies.items(), *versus.items()]:
             with self.blaming(name):
                 lineup.add(name, policy)

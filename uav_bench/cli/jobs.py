@@ -10,9 +10,14 @@ from uav_bench.contenders import user_code
 from uav_bench.digests import digest
 from uav_bench.evaluation import Evaluation
 from uav_bench.exports import Exports
-from uav_bench.running import run
+from uav_bench.folders import REPORT_FILES
+from uav_bench.running import held, run
+from uav_bench.suite import leaderboard
+from uav_bench.suite.checking import checked
+from uav_bench.suite.playing import Suite
 from uav_bench.workers import Workers
 from uav_env.errors import InputError
+from uav_env.tasks import TASKS
 
 DEFAULT_POLICY = ("td_maxsum_qos",)
 _OF_ONE_EVALUATION = ("objective", "drops", "versus", "trace", "record", "video", "export_gains")
@@ -25,6 +30,10 @@ def carry_out(flags: Flags) -> None:
             _run_studies(flags, workers)
         elif flags.quick:
             raise InputError("--quick goes with --reproduce or --study; otherwise use --episodes")
+        elif flags.check:
+            _check(flags, workers)
+        elif flags.suite:
+            _run_suite(flags, workers)
         else:
             _evaluate(flags, workers)
 
@@ -51,6 +60,29 @@ def _env(flags: Flags) -> tuple[dict[str, Any], list[str]]:
     _refuse(flags, ["shifted"], "without --task or --suite there is no variant to play")
     env, notes = flags.network.resolve()
     return env | ({"objective": flags.objective} if flags.objective else {}), notes
+
+
+def _run_suite(flags: Flags, workers: Workers) -> None:
+    flags.network.refuse_beside_task("--suite")
+    _refuse(flags, ["task", *_OF_ONE_EVALUATION], "--suite plays every task as it is")
+    suite = Suite(flags.policy, {"shifted": flags.shifted}, flags.episodes, flags.seed)
+    folder = _folder(flags, "suite", suite.identity)
+    suite.run(folder, workers)
+    terminal.say(f"Wrote suite.json, scores.png, report.html and each task's results to {folder}")
+
+
+def _check(flags: Flags, workers: Workers) -> None:
+    own = ["network", "task", "suite", "shifted", "episodes", "seed", *_OF_ONE_EVALUATION]
+    _refuse(flags, own, "--check takes the tasks and episodes from its files")
+    standings, shifted = checked(flags.check, flags.policy, workers)
+    report = leaderboard.report(standings, list(TASKS), shifted)
+    report.show()
+    if flags.out is not None:
+        with held(flags.out, {"check": True}, (*REPORT_FILES, *leaderboard.FILES)):
+            leaderboard.write_table(flags.out, standings, list(TASKS))
+            report.write(flags.out)
+    replayed = ", ".join(["the references", *flags.policy])
+    terminal.say(f"Checked: the scores follow from the returns, and {replayed} play as stated.")
 
 
 def _run_studies(flags: Flags, workers: Workers) -> None:

@@ -37,10 +37,15 @@ def draw_cdfs(axes: Axes, samples: Mapping[str, Array], label: str) -> None:
     axes.set(xlabel=label, ylabel="CDF", ylim=(0, 1))
 
 
+def as_typed(name: str) -> str:
+    """Return a user's name so that Matplotlib reads no formula into it."""
+    return name.replace("$", r"\$")
+
+
 def add_legend(figure: Figure, axes: Axes) -> None:
     """Name the lines of one panel, below the figure. Names are shown as typed."""
     lines = axes.get_lines()
-    names = [" " + str(line.get_label()).replace("$", r"\$") for line in lines]
+    names = [" " + as_typed(str(line.get_label())) for line in lines]
     fits = int(figure.get_figwidth() / (0.7 + 0.075 * max(map(len, names))))
     columns = min(max(fits, 1), len(lines))
     figure.set_figheight(figure.get_figheight() + 0.22 * -(-len(lines) // columns))

@@ -23,6 +23,7 @@ class Report:
     figures: dict[str, Figure] = field(default_factory=dict)
     notes: list[str] = field(default_factory=list)
     config: dict[str, Any] = field(default_factory=dict)
+    figures_first: bool = False  # on the page
 
     def show(self) -> None:
         for table in self.tables:

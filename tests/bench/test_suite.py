@@ -1,0 +1,163 @@
+import json
+import shutil
+import signal
+
+import numpy as np
+import pytest
+
+import uav_bench
+from agents.runs import PRETRAINED
+from baselines import POLICIES
+from baselines.rollout import Scorekeeper
+from uav_bench import Entry
+from uav_bench.report import page
+from uav_bench.results import Results
+from uav_env import InputError
+from uav_env.seeds import episode_seed
+
+pytestmark = pytest.mark.usefixtures("two_tasks", "here")
+
+
+@pytest.fixture
+def plays(monkeypatch):
+    """The policies of the episodes that are played from now on."""
+    play, played = Scorekeeper.play, []
+    monkeypatch.setattr(Scorekeeper, "play", lambda *a: played.append(a[1]) or play(*a))
+    return played
+
+
+@pytest.fixture
+def no_pages(monkeypatch):
+    monkeypatch.setattr(Results, "report", lambda _: page.Report(""))
+    monkeypatch.setattr(page, "save_figure", lambda _, to, name: (to / f"{name}.png").touch())
+
+
+def on_nine_cells(observation):
+    return np.ones(9)
+
+
+def test_a_score_places_the_return_between_tuned_olpc_and_the_expert(evaluate):
+    results = evaluate("--task", "small", "--policy", "pricing")
+    entries = results["policies"]
+    assert list(entries) == ["olpc", "tuned_olpc", "expert", "maxmin:solver=fast", "pricing"]
+    low, high, ours = (entries[name]["return"] for name in ("tuned_olpc", "expert", "pricing"))
+    assert (entries["tuned_olpc"]["score"], entries["expert"]["score"]) == (0, 100)
+    assert entries["pricing"]["score"] == pytest.approx(100 * (ours - low) / (high - low))
+    assert np.diff([entries["pricing"]["score_ci95"][0], entries["pricing"]["score"]]) > 0
+    plain = uav_bench.evaluate(
+        "td_fair", 6, scenario="small", objective="proportional_fair", jobs=1
+    )
+    assert plain["policies"]["td_fair"]["return"] == high
+    assert "expert (td_fair)" in results["printed"] and "not one to" not in results["printed"]
+
+
+def test_references_are_played_once_for_each_variant(plays):
+    def expert(**options):
+        return uav_bench.evaluate("random", task="small", jobs=1, **options)["policies"]["expert"]
+
+    first = expert()
+    plays.clear()
+    assert expert() == first and len(plays) == 6
+    assert expert(shifted=True)["return"] != first["return"]
+
+
+def test_a_task_refuses_another_network():
+    with pytest.raises(InputError, match="fixes sites"):
+        uav_bench.evaluate("olpc", task="small", sites=2)
+
+
+def test_the_suite_ranks_seeds_together_and_shows_what_is_missing(tmp_path):
+    for task in ("small", "maxmin"):
+        for seed, agent in enumerate(("maxmin", "robust")):
+            shutil.copytree(PRETRAINED / agent, tmp_path / f"runs/{task}/seed{seed}")
+    policies = {"runs/{task}/seed*": "runs/{task}/seed*", "full_power": "full_power"}
+    policies["nine"] = Entry(on_nine_cells, action="wideband")
+    suite = uav_bench.evaluate(policies, suite=True, jobs=1)
+    tasks, overall = suite["tasks"], suite["overall"]
+    runs = [[tasks[t][f"runs/{{task}}/seed{seed}"]["score"] for seed in (0, 1)] for t in tasks]
+    assert tasks["small"]["runs/{task}/seed*"]["score"] == pytest.approx(np.mean(runs[0]))
+    assert overall["runs/{task}/seed*"]["iqm"] == pytest.approx(np.median(runs))  # of four
+    assert (overall["expert"]["iqm"], overall["tuned_olpc"]["iqm_ci95"]) == (100, [0, 0])
+    assert tasks["small"]["nine"]["score"] == pytest.approx(tasks["small"]["full_power"]["score"])
+    assert "shape" in tasks["maxmin"]["nine"]["missing"] and overall["nine"]["iqm"] is None
+    assert suite["improvement"]["expert"]["full_power"]["probability"] == 1
+    assert "nine" not in suite["improvement"]
+
+
+def test_a_policy_that_can_play_no_task_is_refused_before_any_episode(plays):
+    with pytest.raises(InputError, match="did you mean 'td_fair'"):
+        uav_bench.evaluate(["td_fiar", "olpc"], suite=True)
+    assert not plays
+
+
+def test_an_interrupted_suite_carries_on(plays, monkeypatch, no_pages):
+    whole = uav_bench.evaluate("random", suite=True, jobs=1)
+    with monkeypatch.context() as patch, pytest.raises(KeyboardInterrupt):
+        patch.setattr(Results, "write", lambda *_: signal.default_int_handler(0, None))
+        uav_bench.evaluate("random", suite=True, jobs=1, out="out")
+    plays.clear()
+    rest = uav_bench.evaluate("random", suite=True, jobs=1, out="out")
+    assert len(plays) == 6 and rest["overall"]["random"]["iqm"] == whole["overall"]["random"]["iqm"]
+
+
+def test_a_suite_json_passes_its_check_unless_it_was_changed(command, tmp_path, no_pages):
+    def check(change=lambda _: None, *flags):
+        record = json.loads((tmp_path / "out/suite.json").read_text())
+        change(record)
+        (tmp_path / "suite.json").write_text(json.dumps(record))
+        return command("evaluate", "--check", "suite.json", "--jobs", 1, *flags)
+
+    def worse_references(record):
+        for entry in record["tasks"]["small"].values():
+            entry["returns"] = (np.array(entry["returns"]) - 1).tolist()
+
+    def anothers_returns(record):
+        for entries in (*record["tasks"].values(), record["overall"]):
+            entries["random"] = entries["expert"]
+
+    assert command("evaluate", "--suite", "--policy", "random", "--jobs", 1, "--out", "out")[0] == 0
+    code, printed = check(lambda _: None, "--policy", "random", "--out", "table")
+    assert code == 0 and "random" in (tmp_path / "table/table.md").read_text(), printed
+    assert "returns make it" in check(lambda r: r["overall"]["random"].update(iqm=99))[1]
+    assert "test episodes" in check(lambda r: r["config"].update(seed=1))[1]
+    assert "not today's" in check(lambda r: r["config"]["tasks"].update(small="Other-v0"))[1]
+    assert "not a whole" in check(lambda r: r["tasks"]["small"].pop("expert"))[1]
+    assert "expert's return on small" in check(worse_references)[1]
+    assert "random's return" in check(anothers_returns, "--policy", "random")[1]
+
+
+def test_a_tasks_datasets_hold_training_episodes_and_its_reference_scores(
+    evaluate, monkeypatch, no_pages
+):
+    import minari
+
+    monkeypatch.setenv("MINARI_DATASETS_PATH", "data")
+    entries = evaluate("--task", "small", "--episodes", 2, "--record")["policies"]
+    references = np.array([entries[name]["return"] for name in ("tuned_olpc", "expert")])
+    returns = []
+    for name in ("olpc", "expert"):
+        dataset = minari.load_dataset(f"uav/small/{name}-v0")
+        assert minari.get_normalized_score(dataset, references) == pytest.approx([0, 1])
+        (facts,) = dataset.storage.get_episode_metadata([0])
+        assert int(facts["seed"]) == episode_seed("training", 0, 0)
+        env = dataset.recover_environment()
+        env.reset(seed=int(facts["seed"]))
+        assert env.spec.id == "UAVUplinkSmall-v0" and env.action_space.shape == (9, 4)
+        returns.append(sum(env.step(action)[1] for action in dataset[0].actions))
+        assert returns[-1] == pytest.approx(dataset[0].rewards.sum())
+    assert returns[0] < returns[1]
+
+
+@pytest.mark.slow
+def test_the_leaderboard_holds_every_baseline_and_agent(command, tmp_path, monkeypatch):
+    from uav_bench.studies import leaderboard
+
+    assert {spec.partition(":")[0] for spec in leaderboard.baseline_specs()} == set(POLICIES)
+    monkeypatch.setattr(leaderboard, "baseline_specs", lambda: ["random", "td_fair"])
+    monkeypatch.setattr(leaderboard, "pretrained_names", lambda: ["maxmin", "small_x", "maxmin_x"])
+    assert leaderboard.agent_specs() == ["pretrained:maxmin", "pretrained:{task}_x"]
+    monkeypatch.setattr(leaderboard, "pretrained_names", lambda: ["maxmin"])
+    code, printed = command("evaluate", "--study", "leaderboard", "--jobs", 1, "--out", "out")
+    assert code == 0 and "pretrained:maxmin" in printed, printed
+    html = (tmp_path / "out/leaderboard/report.html").read_text()
+    assert html.index('alt="scores"') < html.index('alt="time"') < html.index("<table")
