@@ -9,6 +9,7 @@ import pytest
 from gymnasium.utils.env_checker import data_equivalence
 from gymnasium.vector import AutoresetMode
 from pettingzoo.test import parallel_api_test, parallel_seed_test
+from stable_baselines3.common.monitor import Monitor
 from stable_baselines3.common.vec_env import DummyVecEnv
 
 import agents
@@ -58,7 +59,7 @@ def test_the_sb3_adapter_matches_sb3s_own_vector_env(traffic):
     options = {"traffic": traffic, "scenario": SHORT}
     ours, theirs = (
         agents.make_sb3_env(2, **options),
-        DummyVecEnv([lambda: gym.make("UAVUplink-v0", **options)] * 2),
+        DummyVecEnv([lambda: Monitor(gym.make("UAVUplink-v0", **options))] * 2),
     )
     ours.seed(3), theirs.seed(3)
     assert data_equivalence(ours.reset(), dict(theirs.reset()))
@@ -69,6 +70,10 @@ def test_the_sb3_adapter_matches_sb3s_own_vector_env(traffic):
             theirs.step(action),
         )
         assert data_equivalence([seen, *rest], [dict(expected), *others])
+        for info in infos[1], their_infos[1]:
+            info.get("episode", {}).pop("t", None)  # the time on the wall
+        if "episode" in their_infos[1]:
+            assert infos[1].pop("episode") == pytest.approx(their_infos[1].pop("episode"), abs=1e-5)
         assert data_equivalence({"TimeLimit.truncated": False} | infos[1], their_infos[1])
 
 
