@@ -1,16 +1,35 @@
 """The learned agents of uav-uplink. Training one needs the `train` extra; running one does not."""
 
+import importlib
 from typing import Any
 
-from agents.policy import load_agent
 from uav_env.errors import import_extra
 
-__all__ = ["load_agent", "make_sb3_env"]
+__all__ = ["Credit", "DenseReward", "UAVPolicy", "load_agent", "make_sb3_env"]
+
+# Imported on first use, so that `train.py --help` waits for no kernel, and acting needs no torch.
+_MODULES = {
+    "Credit": "agents.credit",
+    "DenseReward": "agents.credit",
+    "UAVPolicy": "agents.learners.sb3_policies",
+    "load_agent": "agents.policy",
+}
 
 
-def make_sb3_env(num_envs: int, **options: Any) -> Any:
-    """Return the native vector env as a Stable-Baselines3 `VecEnv`."""
+def make_sb3_env(num_envs: int, *, reward: str = "plain", **options: Any) -> Any:
+    """Return the native vector env as a Stable-Baselines3 `VecEnv`.
+
+    `reward` may also be "dense", or "relative:SPEC" for the margin over a baseline.
+    """
     import_extra("stable_baselines3", "train")
-    from agents.sb3_env import SB3VectorEnv
+    from agents.sb3_env import make_env
 
-    return SB3VectorEnv(num_envs, **options)
+    return make_env(num_envs, reward, **options)
+
+
+def __getattr__(name: str) -> Any:
+    if name not in _MODULES:
+        raise AttributeError(f"module 'agents' has no attribute {name!r}")
+    if name == "UAVPolicy":
+        import_extra("stable_baselines3", "train")
+    return getattr(importlib.import_module(_MODULES[name]), name)

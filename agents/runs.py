@@ -1,13 +1,13 @@
 """Run folders: JSON and safetensors, so that opening one never unpickles.
 
 run.json                the settings, the env's options and the versions; written once
-weights.safetensors     the agent
+weights.safetensors     the agent that did best in validation
 checkpoint.safetensors  all that `--resume` needs, in one file so that it changes atomically
 progress.json           steps, time, reward normalisation and the validation curve
 """
 
 import json
-from dataclasses import dataclass
+from dataclasses import asdict, dataclass
 from pathlib import Path
 from typing import Any
 
@@ -16,13 +16,13 @@ from safetensors.numpy import save
 
 from agents.settings import Training
 from uav_env.errors import InputError, check_choice
-from uav_env.files import atomic_write
-from uav_env.files.stored import read_record
+from uav_env.files.stored import atomic_write, first_difference, plain, read_record
+from uav_env.scenario.loading import load_scenario
 
 FORMAT = 1
 PRETRAINED = Path(__file__).parent / "pretrained"
 RUN, WEIGHTS, CHECKPOINT = "run.json", "weights.safetensors", "checkpoint.safetensors"
-PROGRESS = "progress.json"
+PROGRESS, BOARD = "progress.json", "tensorboard"
 
 
 @dataclass(frozen=True)
@@ -50,6 +50,40 @@ def open_run(source: str | Path) -> Run:
         return Run(folder, Training(**record["training"]).resolved(), record["env"])
     except (KeyError, TypeError) as error:
         raise InputError(f"{folder / RUN} is damaged: {error!r}") from None
+
+
+def earlier_run(folder: Path, resume: bool) -> Run | None:
+    """Return the run to carry on in a folder, if any. Refuse to write over anything else."""
+    if not (folder / RUN).exists():
+        for name in (RUN, WEIGHTS, CHECKPOINT, PROGRESS):
+            if (folder / name).exists() or (folder / name).is_symlink():
+                raise InputError(f"{folder} has a {name} that is not ours: choose another --out")
+        if (folder / BOARD).is_file():
+            raise InputError(f"{folder / BOARD} is a file: choose another --out")
+        return None
+    try:
+        run = open_run(folder)
+    except InputError as error:
+        raise InputError(f"{error}. Choose another --out") from None
+    if not resume:
+        raise InputError(f"{folder} already holds a run: add --resume, or choose another --out")
+    if (folder / PROGRESS).exists() and not (folder / CHECKPOINT).exists():
+        raise InputError(
+            f"{folder} has no {CHECKPOINT}: start from it with --init, in another --out"
+        )
+    return run
+
+
+def check_same(run: Run, record: dict[str, Any]) -> None:
+    """Refuse other settings. Scenario keys that are newer than the run count at their defaults."""
+
+    def completed(env: dict[str, Any]) -> dict[str, Any]:
+        return env | {"scenario": load_scenario(env.get("scenario", "paper")).model_dump()}
+
+    stored = {"training": asdict(run.training), "env": completed(run.env)}
+    wanted = record | {"env": completed(record["env"])}
+    if difference := first_difference(plain(stored), plain(wanted)):
+        raise InputError(f"{run.folder} holds a different run: {difference}")
 
 
 def save_tensors(path: Path, tensors: dict[str, Any], facts: dict[str, Any] | None = None) -> None:

@@ -9,8 +9,10 @@ from stable_baselines3.common.monitor import Monitor
 from stable_baselines3.common.vec_env import VecEnv
 
 import baselines
-from baselines.policies.registry import parse_spec
+from agents.credit import Credit, as_info
+from baselines.registry import parse_spec
 from uav_env.arrays import Array
+from uav_env.errors import InputError
 from uav_env.vector import UAVUplinkVectorEnv
 
 
@@ -41,7 +43,8 @@ class SB3VectorEnv(VecEnv):
 
     def step_wait(self) -> tuple[Any, Array, Array, list[dict[str, Any]]]:
         observation, reward, terminated, truncated, info = self.env.step(self._actions)
-        infos, done = _by_env(info.get("final_info", info), self.num_envs), terminated | truncated
+        self._played, done = info.get("final_info", info), terminated | truncated
+        infos = _by_env(self._played, self.num_envs)
         self._returns += reward
         self._lengths += 1
         for index in np.flatnonzero(done):
@@ -111,6 +114,35 @@ class RelativeRewardEnv(SB3VectorEnv):
         action, _ = self._baseline.predict(self._twin_observation)
         self._twin_observation, theirs, *_ = self._twin.step(action)
         return observation, reward - theirs.astype(np.float32), done, infos
+
+
+class DenseRewardEnv(SB3VectorEnv):
+    """As under `agents.DenseReward`. An `episode` still holds the true return."""
+
+    def __init__(self, num_envs: int, **options: Any) -> None:
+        super().__init__(num_envs, **options)
+        self._credit = Credit(self.env)
+
+    def reset(self) -> Any:
+        self._observation = super().reset()
+        return self._observation
+
+    def step_wait(self) -> tuple[Any, Array, Array, list[dict[str, Any]]]:
+        observation, reward, done, infos = super().step_wait()
+        rewards = self._credit.rewards(self._observation, self._played)
+        self._observation = observation
+        added = _by_env({"true_reward": reward} | as_info(rewards), self.num_envs)
+        infos = [info | more for info, more in zip(infos, added, strict=True)]
+        return observation, rewards.by_row.sum(axis=1, dtype=np.float32), done, infos
+
+
+def make_env(num_envs: int, reward: str, **options: Any) -> SB3VectorEnv:
+    kind, colon, baseline = str(reward).partition(":")
+    if (kind, colon) == ("relative", ":"):
+        return RelativeRewardEnv(num_envs, baseline, **options)
+    if reward not in ("plain", "dense"):
+        raise InputError(f"reward={reward!r} must be 'plain', 'dense' or 'relative:SPEC'")
+    return (DenseRewardEnv if reward == "dense" else SB3VectorEnv)(num_envs, **options)
 
 
 def _by_env(info: dict[str, Any], count: int) -> list[dict[str, Any]]:

@@ -1,31 +1,58 @@
 """What a training run is told, and what it stores about its agent."""
 
-from dataclasses import dataclass, replace
+from dataclasses import asdict, dataclass, replace
 from typing import Any, Literal
 
 from pydantic import Field
 
 from uav_env.actions import ActionMap
 from uav_env.engine.objectives import ObjectiveName
-from uav_env.errors import InputError
+from uav_env.errors import InputError, check_choice
 from uav_env.seeds import MAX_SEED
+from uav_env.tasks import TASKS, task_options
 from uav_env.validated import Settings
 
-Algorithm = Literal["ppo", "sac", "imitate", "unrolled"]
+Algorithm = Literal["ppo", "sac", "imitate", "unrolled", "reinforce"]
 AgentAction = Literal["wideband", "segments", "schedule"]
+NetworkKind = Literal["layered", "recurrent"]
+Observe = Literal["wideband", "segments"]
 
 DEFAULT_STEPS = {"ppo": 300_000, "sac": 40_000, "imitate": 100_000, "unrolled": 30_000}
-DEFAULT_RATES = {"ppo": 5e-3, "sac": 5e-3, "imitate": 1e-2, "unrolled": 3e-3}
-DEFAULT_MINUTES = 9.5
+DEFAULT_RATES = {"ppo": 5e-3, "sac": 5e-3, "imitate": 1e-2, "unrolled": 3e-3, "reinforce": 5e-3}
+DEFAULT_MINUTES, TASK_MINUTES = 9.5, 14.0
+LIMITS = {"steps": 10**12, "minutes": 10**6, "learning_rate": 1}
 
-# The network's feature counts: per UAV from the observation and from a trial, and per slot.
-OBSERVED, JUDGED, SLOT_FEATURES = 7, 5, 7
-MEMORY = 4  # channels that a UAV carries from round to round; the first is its log weight
+RECURRENT: dict[str, Any] = {
+    "action": "segments",
+    "rounds": 48,
+    "later_rounds": 4,
+    "width": 8,
+    "steps": 100_000,
+}
+"""The recurrent network's defaults."""
+
+RECIPES: dict[str, dict[str, Any]] = {
+    "small": {"observe": "segments", "later_rounds": 8},
+    "coexistence": {"observe": "segments"},
+    "flight": {"later_rounds": 0},  # an outer loop learns from a TTI only if the next is alike
+}
+"""Where a task's differ from those."""
+
+EXPERTS = {
+    "max_min": "td_maxmin:solver=fast",
+    "max_sum": "maxsum:solver=fast",
+    "max_sum_qos": "td_maxsum_qos:solver=fast",
+    "delay": "fd_delay",
+    "protect_ground": "protect",
+}
+"""What validation compares with outside a task, by objective; otherwise `td_fair`."""
 
 
 class Architecture(Settings):
+    network: NetworkKind = "layered"
     action: AgentAction
-    rounds: int = Field(ge=1, le=64)
+    rounds: int = Field(ge=1, le=256)
+    later_rounds: int = Field(default=0, ge=0, le=256)
     width: int = Field(ge=1, le=1024)
 
     def slots(self, actions: ActionMap) -> int:
@@ -36,20 +63,28 @@ class Architecture(Settings):
 class Training:
     """The choices that define a run."""
 
-    algo: Algorithm = "ppo"
-    """ppo and sac are model-free; imitate copies --expert; unrolled differentiates the rates."""
-    objective: ObjectiveName = "proportional_fair"
-    """What the agent maximises."""
+    task: str | None = None
+    """A benchmark task. It fixes the network, the objective and the expert."""
+    algo: Algorithm | None = None
+    """reinforce (a task's default), ppo (otherwise) and sac are model-free; imitate copies
+    --expert; unrolled differentiates the rates."""
+    objective: ObjectiveName | None = None
+    """What the agent maximises; by default proportional_fair."""
+    network: NetworkKind | None = None
+    """recurrent carries its plan from TTI to TTI; reinforce and unrolled can train it."""
     action: AgentAction | None = None
-    """A power per UAV and TTI, per segment too, or a whole interval's plan (unrolled's default)."""
+    """A power per UAV and TTI, per segment too, or a whole interval's plan."""
+    observe: Observe | None = None
+    """Whether the recurrent network sees one gain for the band, or one for each segment."""
     reward: str = "plain"
-    """Or relative:SPEC, the margin over a baseline on the same network."""
-    expert: str = "td_fair"
+    """For ppo and sac: or dense, or relative:SPEC, the margin over a baseline."""
+    expert: str | None = None
     """The baseline that imitate copies, and that validation compares with."""
     init: str | None = None
     """A run folder, or pretrained:NAME, whose weights to start from."""
     steps: int | None = None
-    """Env steps to train for. With neither this nor --minutes: a default, within 10 minutes."""
+    """Env steps to train for. With neither this nor --minutes: a default, within 10 minutes,
+    or 15 for a task."""
     minutes: float | None = None
     """Time to train for."""
     seed: int = 0
@@ -57,35 +92,47 @@ class Training:
     learning_rate: float | None = None
     """At the start; it decays to zero."""
     rounds: int | None = None
-    """Of refinement in the network: 12 for a whole interval's plan, else 3."""
-    width: int = 16
-    """Of the network's hidden layers."""
+    """Of refinement: 48 in the recurrent network; else 12 for a whole interval's plan, or 3."""
+    later_rounds: int | None = None
+    """Of the recurrent network, in each TTI after an interval's first."""
+    width: int | None = None
+    """Of the network's hidden layers: 16, or 8 in the recurrent one."""
 
     def resolved(self) -> "Training":
         """Return the same choices, checked, with every default filled in."""
-        for name in ("steps", "minutes", "learning_rate"):
-            if (value := getattr(self, name)) is not None and not 0 < value < float("inf"):
-                raise InputError(f"{name}={value} must be above zero")
-        if not 0 <= self.seed <= MAX_SEED:
-            raise InputError(f"seed={self.seed} must be from 0 to {MAX_SEED}")
-        if self.reward != "plain" and not self.reward.startswith("relative:"):
-            raise InputError(f"reward={self.reward!r} must be 'plain' or 'relative:SPEC'")
-        if self.reward != "plain" and self.algo not in ("ppo", "sac"):
-            raise InputError(f"reward={self.reward!r} needs algo 'ppo' or 'sac', not {self.algo!r}")
-        action = self.action or ("schedule" if self.algo == "unrolled" else "wideband")
-        if (self.algo, action) in (("unrolled", "wideband"), ("imitate", "schedule")):
-            raise InputError(f"algo={self.algo!r} cannot train action={action!r}; leave it out")
-        unbounded = self.steps is None and self.minutes is None
-        filled: dict[str, Any] = {
-            "action": action,
-            "steps": DEFAULT_STEPS[self.algo] if unbounded else self.steps,
-            "minutes": DEFAULT_MINUTES if unbounded else self.minutes,
-            "learning_rate": self.learning_rate or DEFAULT_RATES[self.algo],
-            "rounds": (12 if self.algo == "unrolled" else 3)
-            if self.rounds is None
-            else self.rounds,
-        }
-        return replace(self, **filled)
+        self._check_values()
+        training = self._with_task()
+        usual = self.recurrent or (self.task is not None and self.network is None)
+        algo = training.algo or ("reinforce" if usual else "ppo")
+        recurrent = algo == "reinforce" or (algo == "unrolled" and self.task is not None)
+        training = training.filled(
+            algo=algo,
+            objective="proportional_fair",
+            network="recurrent" if recurrent else "layered",
+            learning_rate=DEFAULT_RATES[algo],
+        )
+        defaults = training._network_defaults()
+        if self.steps is None and self.minutes is None:
+            defaults["minutes"] = TASK_MINUTES if self.task else DEFAULT_MINUTES
+        else:
+            del defaults["steps"]
+        expert = None if algo == "imitate" else EXPERTS.get(training.objective or "")
+        training = training.filled(**defaults, expert=expert or "td_fair")
+        training._check_choices_agree()
+        return training
+
+    def filled(self, **defaults: Any) -> "Training":
+        """Return a copy with these values in place of those that were left out."""
+        return replace(self, **{k: v for k, v in defaults.items() if getattr(self, k) is None})
+
+    def continuing(self, stored: "Training") -> "Training":
+        """Return a copy with a stored run's values, not today's defaults, for those left out."""
+        own = replace(self, width=stored.width) if self.init else self
+        return own.filled(**asdict(stored))
+
+    @property
+    def recurrent(self) -> bool:
+        return self.network == "recurrent"
 
     @property
     def architecture(self) -> Architecture:
@@ -93,5 +140,50 @@ class Training:
 
     @property
     def env_options(self) -> dict[str, Any]:
-        step = "interval" if self.algo == "unrolled" or self.action == "schedule" else "tti"
-        return {"action": self.action, "step": step, "objective": self.objective}
+        plans = (self.algo == "unrolled" and not self.recurrent) or self.action == "schedule"
+        options = {"action": self.action, "step": "interval" if plans else "tti"}
+        return options | {"observe": self.observe, "objective": self.objective}
+
+    def _with_task(self) -> "Training":
+        if self.task is None:
+            return self
+        check_choice("task", self.task, TASKS)
+        objective = task_options(self.task)["objective"]
+        if self.objective not in (None, objective):
+            raise InputError(f"task {self.task!r} fixes the objective: leave out --objective")
+        return self.filled(objective=objective, expert=TASKS[self.task].expert)
+
+    def _network_defaults(self) -> dict[str, Any]:
+        if self.recurrent:
+            return {"observe": "wideband"} | RECURRENT | RECIPES.get(self.task or "", {})
+        unrolled = self.algo == "unrolled"
+        return {
+            "observe": "wideband",
+            "action": "schedule" if unrolled else "wideband",
+            "rounds": 12 if unrolled else 3,
+            "later_rounds": 0,
+            "width": 16,
+            "steps": DEFAULT_STEPS.get(self.algo or ""),
+        }
+
+    def _check_values(self) -> None:
+        for name, limit in LIMITS.items():
+            if (value := getattr(self, name)) is not None and not 0 < value <= limit:
+                raise InputError(f"{name}={value} must be above zero, and at most {limit:,}")
+        if not 0 <= self.seed <= MAX_SEED:
+            raise InputError(f"seed={self.seed} must be from 0 to {MAX_SEED}")
+
+    def _check_choices_agree(self) -> None:
+        algo, network = self.algo, self.network
+        if self.reward != "plain" and algo not in ("ppo", "sac"):
+            raise InputError(f"reward={self.reward!r} needs algo 'ppo' or 'sac', not {algo!r}")
+        if algo != "unrolled" and self.recurrent != (algo == "reinforce"):
+            raise InputError(f"algo={algo!r} cannot train a {network} network")
+        refused = "wideband" if algo == "unrolled" and not self.recurrent else "schedule"
+        if self.action == refused and algo not in ("ppo", "sac"):
+            raise InputError(f"algo={algo!r} cannot train action={self.action!r}; leave it out")
+        if algo == "unrolled" and not self.recurrent and self.objective == "protect_ground":
+            raise InputError("for objective='protect_ground', unrolled needs --network recurrent")
+        if not self.recurrent and (self.later_rounds or self.observe != "wideband"):
+            raise InputError("--later-rounds and --observe are for --network recurrent")
+        self.architecture  # noqa: B018 (checks the sizes)

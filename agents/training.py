@@ -2,33 +2,42 @@
 
 import math
 import time
+import warnings
 from collections.abc import Callable
 from dataclasses import asdict, dataclass, field, replace
 from pathlib import Path
 from typing import Any
 
 import torch
-from torch.utils.tensorboard import SummaryWriter
 
 from agents import runs
+from agents.board import Board
+from agents.layered.network import LayeredNetwork
 from agents.learners.base import Learner
 from agents.learners.imitation import ImitationLearner
 from agents.learners.model_free import ModelFreeLearner
+from agents.learners.recurrent import RecurrentUnrolledLearner, ReinforceLearner
 from agents.learners.unrolled import UnrolledLearner
-from agents.network import PowerNetwork
 from agents.policy import load_network
-from agents.radio import as_tensors
+from agents.recurrent.network import RecurrentNetwork
 from agents.settings import Training
-from agents.validation import Validation
+from agents.tensors import as_tensors
+from agents.validation import RETURN, Validation
+from uav_env.drops import drop_labels, keep_drops
+from uav_env.engine.setup import Setup
 from uav_env.errors import InputError
-from uav_env.files.stored import first_difference, plain, versions, write_record
+from uav_env.files.stored import plain, versions, write_record
 from uav_env.seeds import episode_seed
 
-LEARNERS: dict[str, Callable[..., Learner]] = {
-    "ppo": ModelFreeLearner,
-    "sac": ModelFreeLearner,
-    "imitate": ImitationLearner,
-    "unrolled": UnrolledLearner,
+Network = LayeredNetwork | RecurrentNetwork
+NETWORKS: dict[Any, type[Network]] = {"layered": LayeredNetwork, "recurrent": RecurrentNetwork}
+LEARNERS: dict[tuple[Any, Any], Callable[..., Learner]] = {
+    ("ppo", "layered"): ModelFreeLearner,
+    ("sac", "layered"): ModelFreeLearner,
+    ("imitate", "layered"): ImitationLearner,
+    ("unrolled", "layered"): UnrolledLearner,
+    ("unrolled", "recurrent"): RecurrentUnrolledLearner,
+    ("reinforce", "recurrent"): ReinforceLearner,
 }
 VALIDATIONS = 10
 CHECKPOINT_S = 15.0
@@ -39,13 +48,28 @@ WARM_UP = 0.02  # the share of a run over which the learning rate rises
 class Progress:
     steps: int = 0
     seconds: float = 0.0
+    cpu_seconds: float = 0.0
     normalisation: dict[str, float] = field(default_factory=dict)
     curve: list[dict[str, float]] = field(default_factory=list)
+    kept: int | None = None  # the place in the curve of the weights in the folder
 
     def share(self, training: Training) -> float:
         """Return how much of the run is done, by steps or by time, whichever is further on."""
         by_time = self.seconds / (60 * (training.minutes or math.inf))
-        return max(self.steps / (training.steps or math.inf), by_time)
+        return min(max(self.steps / (training.steps or math.inf), by_time), 1)
+
+    def note(self, scores: dict[str, float], trained: bool) -> None:
+        """Add a validation. The best is kept, but never an untrained network's over a later one."""
+        self.curve.append({"steps": self.steps, "seconds": self.seconds, **scores})
+        to_beat = -math.inf
+        if self.kept is not None and (trained or self.curve[self.kept]["steps"]):
+            to_beat = self.curve[self.kept][RETURN]
+        if scores[RETURN] >= to_beat:
+            self.kept = len(self.curve) - 1
+
+
+class DivergedError(InputError):
+    """The weights are no longer finite."""
 
 
 def train(
@@ -58,79 +82,100 @@ def train(
     report: Callable[[float, Progress], None] = lambda share, progress: None,
 ) -> Progress:
     """Train an agent into `folder`. `env` holds the options of the env, as JSON values."""
-    torch.manual_seed(training.seed)
-    network, training = _first_network(training, folder, resume)
+    earlier = runs.earlier_run(folder, resume)
+    training = training.continuing(earlier.training).resolved() if earlier else completed(training)
     record = plain({"training": asdict(training), "env": env})
-    _check_folder(folder, record, resume)
-    env = env | training.env_options
+    if earlier:
+        runs.check_same(earlier, record)
+    env = _without_test_drops(env | training.env_options)
     stored = runs.load_tensors(path) if (path := folder / runs.CHECKPOINT).exists() else None
     progress = Progress(**stored[1]) if stored else Progress()
 
-    validate = Validation(env, training.expert)
-    network.to("cuda" if torch.cuda.is_available() else "cpu")
+    torch.manual_seed(training.seed)
+    network = _first_network(training, None if stored else training.init)
     env_seed = episode_seed("training", training.seed, progress.steps % 2**29)
-    learner = LEARNERS[training.algo](network, training, env, env_seed)
+    learner = LEARNERS[training.algo, training.network](network, training, env, env_seed)
+    validate = Validation(env, training)
     if stored:
         learner.restore(as_tensors(stored[0], "cpu"))
         learner.set_normalisation(progress.normalisation)
-    elif not (folder / runs.RUN).exists():
+    elif not earlier:
         facts = {"command": command, "versions": versions()}
+        facts |= {"drops": "training"} if "gains" in env else {}
         write_record(folder / runs.RUN, runs.FORMAT, record | facts)
 
-    saved_at, started = -math.inf, time.monotonic() - progress.seconds
-    with SummaryWriter(str(folder / "tensorboard"), purge_step=progress.steps + 1) as board:
-        while True:
-            share = min(progress.share(training), 1)
-            if share * VALIDATIONS >= len(progress.curve):
-                scores = validate(network)
-                progress.curve.append(
-                    {"steps": progress.steps, "seconds": progress.seconds, **scores}
-                )
-                for name, value in scores.items():
-                    board.add_scalar(name, value, progress.steps)
-                saved_at = -math.inf
-            if share == 1 or progress.seconds - saved_at > CHECKPOINT_S:
-                _save(folder, learner, progress)
-                saved_at = progress.seconds
-            report(share, progress)
-            if share == 1:
-                return progress
-            rate = (training.learning_rate or 0) * min(0.1 + share / WARM_UP, 1) * (1 - share)
-            progress.steps += learner.advance(rate, share)
-            progress.seconds = time.monotonic() - started
+    board, saved_at = Board(folder / runs.BOARD, progress.steps + 1), -math.inf
+    started = time.monotonic() - progress.seconds, time.process_time() - progress.cpu_seconds
+    while True:
+        share = progress.share(training)
+        if _validation_is_due(share, progress):
+            scores = validate(network.compiled())
+            board.add(scores, progress.steps)
+            progress.note(scores, trained=training.init is not None)
+            if progress.kept == len(progress.curve) - 1:
+                runs.save_tensors(folder / runs.WEIGHTS, network.state_dict())
+            saved_at = -math.inf
+        if progress.seconds - saved_at > CHECKPOINT_S:
+            _save(folder, learner, progress, finished=share == 1)
+            saved_at = progress.seconds
+        report(share, progress)
+        if share == 1:
+            return progress
+        progress.steps += _advance(learner, share, progress, folder)
+        progress.seconds = time.monotonic() - started[0]
+        progress.cpu_seconds = time.process_time() - started[1]
 
 
-def _first_network(training: Training, folder: Path, resume: bool) -> tuple[PowerNetwork, Training]:
-    """Return the network to start from, and the settings with its architecture."""
-    if training.init is None or (resume and (folder / runs.CHECKPOINT).exists()):
-        if training.init is not None:
-            training = replace(training, **runs.open_run(folder).training.architecture.model_dump())
-        training = training.resolved()
-        return PowerNetwork(training.architecture), training
-    run = runs.open_run(training.init)
-    network = PowerNetwork(load_network(run).architecture)
-    network.load_state_dict(as_tensors(runs.load_tensors(run.folder / runs.WEIGHTS)[0], "cpu"))
-    for name in ("action", "rounds"):
-        given, theirs = getattr(training, name), getattr(network.architecture, name)
-        if given not in (None, theirs):
-            raise InputError(f"{training.init} has {name}={theirs!r}, not {given!r}")
-    return network, replace(training, **network.architecture.model_dump()).resolved()
+def completed(training: Training) -> Training:
+    """Return the settings with the defaults, and the network of `init`, filled in."""
+    if training.init is None:
+        return training.resolved()
+    theirs = runs.open_run(training.init).training
+    fixed = ["network"] if theirs.recurrent else ["network", "action", "rounds"]
+    for name in fixed:
+        if (given := getattr(training, name)) not in (None, getattr(theirs, name)):
+            raise InputError(f"{training.init} has {name}={getattr(theirs, name)!r}, not {given!r}")
+    inherited = theirs.architecture.model_dump() | {"observe": theirs.observe}
+    return replace(training.filled(**inherited), width=theirs.width).resolved()
 
 
-def _check_folder(folder: Path, record: dict[str, Any], resume: bool) -> None:
-    if not (folder / runs.RUN).exists():
-        if (folder / runs.WEIGHTS).exists() or (folder / runs.CHECKPOINT).exists():
-            raise InputError(f"{folder} holds weights of another run: choose another --out")
-        return
-    if not resume:
-        raise InputError(f"{folder} already holds a run: add --resume, or choose another --out")
-    run = runs.open_run(folder)
-    if difference := first_difference({"training": asdict(run.training), "env": run.env}, record):
-        raise InputError(f"{folder} holds a different run: {difference}")
+def _without_test_drops(env: dict[str, Any]) -> dict[str, Any]:
+    gains = Setup.from_options(**env).gains
+    if gains is not None and drop_labels(gains).max() == 0:
+        warnings.warn("the gains hold one drop, so it is shared by training and test", stacklevel=1)
+    return keep_drops(env, "training")
 
 
-def _save(folder: Path, learner: Learner, progress: Progress) -> None:
+def _first_network(training: Training, init: str | None) -> Network:
+    network = NETWORKS[training.network](training.architecture)
+    if init is not None:
+        run = runs.open_run(init)
+        load_network(run)  # says so if the weights do not fit their own run
+        network.load_state_dict(as_tensors(runs.load_tensors(run.folder / runs.WEIGHTS)[0], "cpu"))
+    return network.to("cuda" if torch.cuda.is_available() else "cpu")
+
+
+def _validation_is_due(share: float, progress: Progress) -> bool:
+    last = progress.curve[-1] if progress.curve else {}
+    unjudged = last.get("steps") != progress.steps or RETURN not in last
+    return unjudged and (share == 1 or share * VALIDATIONS >= len(progress.curve))
+
+
+def _advance(learner: Learner, share: float, progress: Progress, folder: Path) -> int:
+    """Train for a moment, and stop the run if that ruins the weights."""
+    rate = (learner.training.learning_rate or 0) * min(0.1 + share / WARM_UP, 1) * (1 - share)
+    try:
+        return learner.advance(rate, share)
+    finally:  # a ruined network's actions may be refused first
+        if not all(parameter.isfinite().all() for parameter in learner.modules.parameters()):
+            raise DivergedError(
+                f"training diverged after {progress.steps:,} steps; {folder} keeps the best "
+                "weights before that. Try a lower --learning-rate"
+            ) from None
+
+
+def _save(folder: Path, learner: Learner, progress: Progress, finished: bool) -> None:
     progress.normalisation = learner.normalisation()
-    runs.save_tensors(folder / runs.CHECKPOINT, learner.tensors(), asdict(progress))
-    runs.save_tensors(folder / runs.WEIGHTS, learner.network.state_dict())
+    tensors = learner.tensors() | ({} if finished else learner.experience())
+    runs.save_tensors(folder / runs.CHECKPOINT, tensors, asdict(progress))
     write_record(folder / runs.PROGRESS, runs.FORMAT, asdict(progress))

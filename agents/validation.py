@@ -5,39 +5,50 @@ from typing import Any
 import numpy as np
 
 import baselines
-from agents.network import PowerNetwork
-from agents.policy import as_policy
-from baselines.policies.registry import parse_spec
+from agents.policy import CompiledNetwork, as_policy
+from agents.settings import Training
+from baselines.registry import parse_spec
 from baselines.rollout import Predictor, describe, play_episode, qos_share, worst_se
 from uav_env.env import UAVUplinkEnv
 from uav_env.seeds import episode_seed
 
-DROPS, LONG_EPISODES = 32, 1
+DROPS, LINKS = 32, 1536  # at least this many intervals, and for a task this many links in them
+RETURN, SCORE = "validation/return", "validation/score"
 
 
 class Validation:
-    def __init__(self, env: dict[str, Any], expert: str) -> None:
-        self._env = UAVUplinkEnv(**env)
-        self._references = {}
-        for name, spec in (("olpc", "olpc"), ("expert", expert)):
-            own = UAVUplinkEnv(**env | parse_spec(spec)[0].env_options())
-            self._references[name] = _scores(own, baselines.make_policy(spec, own))
+    """Plays the run's objective. The score is 0 at OLPC's mean return, and 100 at the expert's."""
 
-    def __call__(self, network: PowerNetwork) -> dict[str, float]:
-        """Return the agent's scores, and their ratios to OLPC's and the expert's."""
+    def __init__(self, env: dict[str, Any], training: Training) -> None:
+        self._env = UAVUplinkEnv(**env)
         setup = self._env.setup
-        scores = _scores(self._env, as_policy(network.compiled(), setup.options.step, setup))
-        logged = {f"validation/{key}": value for key, value in scores.items()}
-        for name, theirs in self._references.items():
-            logged |= {f"vs_{name}/{key}": scores[key] / v for key, v in theirs.items() if v > 0}
+        intervals = max(DROPS, LINKS // setup.cells if training.task else 0)
+        self._episodes = -(-intervals // setup.intervals)
+        self._references = {}
+        olpc = "olpc:tune=true" if training.task else "olpc"
+        for name, spec in (("expert", training.expert or ""), ("olpc", olpc)):
+            modes = {"observe": "wideband"} | parse_spec(spec)[0].env_options()
+            own = UAVUplinkEnv(**env | modes)
+            self._references[name] = self._play(own, baselines.make_policy(spec, own))
+
+    def __call__(self, network: CompiledNetwork) -> dict[str, float]:
+        """Return the agent's figures, and its rates' ratios to OLPC's and the expert's."""
+        setup = self._env.setup
+        total, rates = self._play(self._env, as_policy(network, setup.options.step, setup))
+        logged = {f"validation/{key}": value for key, value in rates.items()} | {RETURN: total}
+        for name, (their_total, theirs) in self._references.items():
+            logged[f"{name}/return"] = their_total
+            logged |= {f"vs_{name}/{key}": rates[key] / v for key, v in theirs.items() if v > 0}
+        if (span := logged["expert/return"] - logged["olpc/return"]) > 0:
+            logged[SCORE] = 100 * (total - logged["olpc/return"]) / span
         return logged
 
-
-def _scores(env: UAVUplinkEnv, policy: Predictor) -> dict[str, float]:
-    count = DROPS if env.setup.intervals == 1 else LONG_EPISODES
-    episodes = [play_episode(env, policy, episode_seed("validation", 0, i)) for i in range(count)]
-    se = np.concatenate([episode.se for episode in episodes])
-    return describe(se) | {
-        "min_se": float(np.nan_to_num(worst_se(episodes)).mean()),
-        "qos_met": qos_share(se, env.setup.scenario.traffic.qos),
-    }
+    def _play(self, env: UAVUplinkEnv, policy: Predictor) -> tuple[float, dict[str, float]]:
+        seeds = (episode_seed("validation", 0, index) for index in range(self._episodes))
+        episodes = [play_episode(env, policy, seed) for seed in seeds]
+        se = np.concatenate([episode.se for episode in episodes])
+        rates = describe(se) | {
+            "min_se": float(np.nan_to_num(worst_se(episodes)).mean()),
+            "qos_met": qos_share(se, env.setup.scenario.traffic.qos),
+        }
+        return float(np.mean([episode.episode_return for episode in episodes])), rates

@@ -1,1 +1,1 @@
-"""The ways to train a `PowerNetwork`."""
+"""The ways to train a network."""

@@ -1,13 +1,12 @@
 """What the training loop needs of an algorithm."""
 
 from abc import ABC, abstractmethod
-from typing import Any, ClassVar
+from typing import Any
 
 import torch
 from gymnasium.vector import AutoresetMode
 from torch import Tensor, nn
 
-from agents.network import PowerNetwork
 from agents.settings import Training
 from uav_env.vector import UAVUplinkVectorEnv
 
@@ -19,7 +18,7 @@ class Learner(ABC):
     optimizers: list[torch.optim.Optimizer]
 
     def __init__(
-        self, network: PowerNetwork, training: Training, env: dict[str, Any], env_seed: int
+        self, network: Any, training: Training, env: dict[str, Any], env_seed: int
     ) -> None:
         self.network, self.training = network, training
         self.device = next(network.parameters()).device
@@ -35,6 +34,10 @@ class Learner(ABC):
     def set_normalisation(self, values: dict[str, float]) -> None:  # noqa: B027 (optional)
         pass
 
+    def experience(self) -> dict[str, Tensor]:
+        """Return what an unfinished run's checkpoint must keep beside `tensors`."""
+        return {}
+
     def tensors(self) -> dict[str, Tensor]:
         tensors = {f"module/{name}": value for name, value in self.modules.state_dict().items()}
         for number, optimizer in enumerate(self.optimizers):
@@ -43,10 +46,10 @@ class Learner(ABC):
         return tensors
 
     def restore(self, tensors: dict[str, Tensor]) -> None:
-        self.modules.load_state_dict(_under("module/", tensors))
+        self.modules.load_state_dict(under("module/", tensors))
         for number, optimizer in enumerate(self.optimizers):
             state: dict[int, dict[str, Tensor]] = {}
-            for name, value in _under(f"optimizer{number}/", tensors).items():
+            for name, value in under(f"optimizer{number}/", tensors).items():
                 index, key = name.split("/")
                 state.setdefault(int(index), {})[key] = value
             optimizer.load_state_dict(optimizer.state_dict() | {"state": state})
@@ -55,10 +58,10 @@ class Learner(ABC):
 class GradientLearner(Learner):
     """Descends a loss of its own, on `batch` envs at a time."""
 
-    batch: ClassVar[int]
+    batch: int
 
     def __init__(
-        self, network: PowerNetwork, training: Training, env: dict[str, Any], env_seed: int
+        self, network: Any, training: Training, env: dict[str, Any], env_seed: int
     ) -> None:
         super().__init__(network, training, env, env_seed)
         self._env = UAVUplinkVectorEnv(self.batch, AutoresetMode.SAME_STEP, **env)
@@ -75,5 +78,5 @@ class GradientLearner(Learner):
             optimizer.step()
 
 
-def _under(prefix: str, tensors: dict[str, Tensor]) -> dict[str, Tensor]:
+def under(prefix: str, tensors: dict[str, Tensor]) -> dict[str, Tensor]:
     return {name.removeprefix(prefix): v for name, v in tensors.items() if name.startswith(prefix)}

@@ -14,11 +14,12 @@ from scipy.optimize import linear_sum_assignment
 from torch import Tensor
 
 import baselines
+from agents.layered.actions import as_actions, as_levels
+from agents.layered.network import LayeredNetwork, view_of
 from agents.learners.base import GradientLearner
-from agents.network import PowerNetwork, View
-from agents.radio import as_actions, as_levels, as_tensors
 from agents.settings import Training
-from baselines.policies.registry import parse_spec
+from agents.tensors import as_tensors
+from baselines.registry import parse_spec
 from uav_env.engine.setup import Setup
 from uav_env.errors import InputError
 
@@ -38,14 +39,15 @@ class ImitationLearner(GradientLearner):
     batch = 64
 
     def __init__(
-        self, network: PowerNetwork, training: Training, env: dict[str, Any], env_seed: int
+        self, network: LayeredNetwork, training: Training, env: dict[str, Any], env_seed: int
     ) -> None:
         super().__init__(network, training, env, env_seed)
-        if parse_spec(training.expert)[0].env_options()["step"] != "interval":
-            raise InputError(f"the expert {training.expert!r} makes no plan for an interval")
+        expert = training.expert or ""
+        if parse_spec(expert)[0].env_options()["step"] != "interval":
+            raise InputError(f"the expert {expert!r} makes no plan for an interval")
         action = "schedule" if network.architecture.action == "wideband" else "segments"
         plans = Setup.from_options(**env | {"action": action, "step": "interval"})
-        self._expert = baselines.make_policy(training.expert, plans)
+        self._expert = baselines.make_policy(expert, plans)
 
     def advance(self, learning_rate: float, progress: float) -> int:
         setup, mode = self._env.setup, self.network.architecture.action
@@ -53,7 +55,7 @@ class ImitationLearner(GradientLearner):
         slots = as_levels(plan, setup.rows)
         used = torch.zeros(slots.shape[:2], dtype=torch.bool, device=self.device)
         for _ in range(setup.actions.ttis):
-            view = View.of(as_tensors(self._observation, self.device))
+            view = view_of(as_tensors(self._observation, self.device))
             logit = self.network(
                 view, self.network.architecture.slots(setup.actions), setup.scenario.traffic.qos
             )

@@ -5,23 +5,20 @@ from typing import Any
 from stable_baselines3 import PPO, SAC
 from stable_baselines3.common.logger import Logger
 from stable_baselines3.common.vec_env import VecNormalize
+from torch import Tensor
 
-from agents.learners.base import Learner
-from agents.learners.sb3_policies import SharedPolicy, SharedSacPolicy
-from agents.network import PowerNetwork
-from agents.sb3_env import RelativeRewardEnv, SB3VectorEnv
+from agents.layered.network import LayeredNetwork
+from agents.learners.base import Learner, under
+from agents.learners.replay import packed, unpack
+from agents.learners.sb3_policies import SharedSacPolicy, UAVPolicy
+from agents.sb3_env import make_env
 from agents.settings import Training
+from agents.tensors import as_tensors
 
 ENVS, ROLLOUT = 32, 40
 # A TTI's own reward says most about its action, so short horizons learn fastest. Delay is the
-# exception: a power pays off only when an upload ends.
-GAMMA = {
-    "proportional_fair": 0.5,
-    "max_sum": 0.5,
-    "max_sum_qos": 0.5,
-    "max_min": 0.8,
-    "delay": 0.99,
-}
+# exception: a power pays off only when an upload ends, unless the reward is dense.
+GAMMA, LONGER_GAMMAS = 0.5, {"max_min": 0.8, "delay": 0.99}
 PPO_SETTINGS: dict[str, Any] = {
     "n_steps": ROLLOUT,
     "batch_size": 128,
@@ -39,23 +36,25 @@ SAC_SETTINGS: dict[str, Any] = {
 
 class ModelFreeLearner(Learner):
     def __init__(
-        self, network: PowerNetwork, training: Training, env: dict[str, Any], env_seed: int
+        self, network: LayeredNetwork, training: Training, env: dict[str, Any], env_seed: int
     ) -> None:
         super().__init__(network, training, env, env_seed)
-        baseline = training.reward.partition(":")[2]
-        plain = RelativeRewardEnv(ENVS, baseline, **env) if baseline else SB3VectorEnv(ENVS, **env)
-        self._env = VecNormalize(plain, norm_obs=False, gamma=GAMMA[training.objective])
+        plain = make_env(ENVS, training.reward, **env)
+        gamma = LONGER_GAMMAS.get(env["objective"], GAMMA)
+        if (training.reward, env["objective"]) == ("dense", "delay"):
+            gamma = GAMMA
+        self._env = VecNormalize(plain, norm_obs=False, gamma=gamma)
         self._learning_rate = 0.0
         shared: dict[str, Any] = {
             "env": self._env,
             "learning_rate": lambda _: self._learning_rate,
-            "gamma": GAMMA[training.objective],
-            "policy_kwargs": {"network": network, "setup": plain.setup},
+            "gamma": gamma,
+            "policy_kwargs": {"network": network, "qos": plain.setup.scenario.traffic.qos},
             "seed": training.seed,
             "device": self.device,
         }
         self.model: Any
-        policy: Any = SharedPolicy if training.algo == "ppo" else SharedSacPolicy
+        policy: Any = UAVPolicy if training.algo == "ppo" else SharedSacPolicy
         if training.algo == "ppo":
             self.model = PPO(policy, **shared | PPO_SETTINGS)
             self.optimizers = [self.model.policy.optimizer]
@@ -70,6 +69,22 @@ class ModelFreeLearner(Learner):
         self._learning_rate = learning_rate
         self.model.learn(ENVS * ROLLOUT, reset_num_timesteps=False, log_interval=None)
         return ENVS * ROLLOUT
+
+    def experience(self) -> dict[str, Tensor]:
+        if not isinstance(self.model, SAC):
+            return {}
+        arrays = packed(self.model.replay_buffer)
+        return as_tensors({f"replay/{name}": array for name, array in arrays.items()}, "cpu")
+
+    def restore(self, tensors: dict[str, Tensor]) -> None:
+        super().restore(tensors)
+        if replay := under("replay/", tensors):
+            unpack(
+                {name: tensor.numpy() for name, tensor in replay.items()}, self.model.replay_buffer
+            )
+            self.model.num_timesteps = (
+                ENVS * self.model.replay_buffer.size()
+            )  # past the random start
 
     def normalisation(self) -> dict[str, float]:
         return {key: float(value) for key, value in vars(self._env.ret_rms).items()}

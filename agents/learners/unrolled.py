@@ -1,4 +1,4 @@
-"""Training through the differentiable rate model. This is not model-free RL.
+"""Training the layered network through the differentiable rate model. It is not model-free.
 
 The network sees the observation; the loss sees the true gains. With imperfect knowledge the two
 differ, and the network learns to hedge.
@@ -8,11 +8,13 @@ import numpy as np
 import torch
 from torch import Tensor
 
+from agents.layered.actions import as_actions
+from agents.layered.network import links_of, set_powers, view_of
 from agents.learners.base import GradientLearner
-from agents.network import View
-from agents.radio import Links, as_actions, as_tensors, power_of
+from agents.tensors import Links, as_tensors
 from baselines.policies.optimizers import TimeFair
 from uav_env.engine.objectives import FAIR_OFFSET
+from uav_env.errors import InputError
 from uav_env.scenario.parameters import Knowledge
 
 QOS_PENALTY, QOS_SOFTNESS = 8.0, 0.02
@@ -34,9 +36,11 @@ def interval_loss(
         worth = queue**TimeFair.BURSTY_QUEUE_WEIGHT * torch.exp(power * log_rate) / power
     elif objective == "max_sum":
         worth = rates
-    else:
+    elif objective == "max_sum_qos":
         shortfall = torch.nn.functional.softplus(qos - rates, beta=1 / QOS_SOFTNESS)
         worth = (rates - QOS_PENALTY * shortfall) / 2
+    else:
+        raise InputError(f"unrolled has no loss for objective={objective!r}")
     return -(worth * active).sum(dim=1) / active.sum(dim=1).clamp(min=1)
 
 
@@ -46,14 +50,14 @@ class UnrolledLearner(GradientLearner):
     def advance(self, learning_rate: float, progress: float) -> int:
         setup, mode = self._env.setup, self.network.architecture.action
         qos, seen = setup.scenario.traffic.qos, as_tensors(self._observation, self.device)
-        view = View.of(seen)
+        view = view_of(seen)
         level = torch.sigmoid(
             self.network(view, self.network.architecture.slots(setup.actions), qos)
         )
-        truth = view.links if setup.scenario.knowledge == Knowledge() else self._true_links()
-        rates = truth.rates(power_of(level * view.active, mode))
+        truth = view.links if setup.scenario.knowledge == Knowledge() else self._true_links(seen)
+        rates = truth.rates(set_powers(level * view.active, mode))
         queue = torch.exp2(4 * seen["queue"]) - 1
-        loss = interval_loss(self.training.objective, rates, seen["active"], queue, qos, progress)
+        loss = interval_loss(setup.options.objective, rates, seen["active"], queue, qos, progress)
         self.descend((loss * seen["active"].amax(dim=1)).mean(), learning_rate)
 
         if setup.intervals == 1:
@@ -63,10 +67,10 @@ class UnrolledLearner(GradientLearner):
             self._observation, *_ = self._env.step(action)
         return self.batch
 
-    def _true_links(self) -> Links:
+    def _true_links(self, seen: dict[str, Tensor]) -> Links:
         scenario = self._env.setup.scenario
         gains = np.stack(
             [self._env.simulation.true_gains(i).mean(axis=2) for i in range(self.batch)]
         )
         snr = gains * (scenario.p_max_mw / scenario.radio.noise_mw)
-        return Links.from_snr(torch.as_tensor(snr, device=self.device))
+        return links_of(torch.as_tensor(snr, device=self.device), seen)

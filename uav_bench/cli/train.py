@@ -1,27 +1,36 @@
-"""Train an agent, and judge it against OLPC and an optimizer as it learns."""
+"""Train an agent, and judge it against OLPC and an expert as it learns."""
 
-from dataclasses import dataclass
+import os
+import shlex
+import sys
+from dataclasses import dataclass, field
 from pathlib import Path
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
 import tyro
 
+from agents.runs import open_run
 from agents.settings import Training
 from uav_bench import terminal
 from uav_bench.cli.network_flags import NetworkFlags
 from uav_bench.folders import locked
 from uav_env.errors import InputError, import_extra
+from uav_env.files.stored import plain
+from uav_env.tasks import task_options
 
 if TYPE_CHECKING:
     from agents.training import Progress
 
+LONG_RUN_S, TIMED_S = 3600, 20  # a long run says so, once it has been timed for this long
+SETBACK = 20  # points of score under the best, at which a run's end counts as a collapse
+
 
 @dataclass(frozen=True)
 class Flags:
-    training: tyro.conf.OmitArgPrefixes[Training] = Training()  # noqa: RUF009 (frozen)
-    network: tyro.conf.OmitArgPrefixes[NetworkFlags] = NetworkFlags()  # noqa: RUF009
+    training: tyro.conf.OmitArgPrefixes[Training] = field(default_factory=Training)
+    network: tyro.conf.OmitArgPrefixes[NetworkFlags] = field(default_factory=NetworkFlags)
     out: Path | None = None
-    """The run folder; by default runs/ALGO-TRAFFIC-OBJECTIVE-SEED."""
+    """The run folder; by default runs/TASK/seedSEED, or runs/ALGO-TRAFFIC-OBJECTIVE-SEED."""
     resume: bool = False
     """Carry on from the folder's last checkpoint. Give the other flags as before."""
     threads: int = 1
@@ -30,37 +39,95 @@ class Flags:
 
 def main() -> None:
     flags = tyro.cli(Flags, description=__doc__, config=[tyro.conf.FlagCreatePairsOff])
+    if not 1 <= flags.threads <= (most := max(4 * (os.cpu_count() or 1), 64)):
+        raise InputError(f"--threads {flags.threads} must be from 1 to {most}")
+    env = _env_options(flags)
     for package in ("torch", "stable_baselines3", "tensorboard"):
         import_extra(package, "train")
     import torch
 
     from agents.training import train
 
-    if flags.threads < 1:
-        raise InputError(f"--threads {flags.threads} must be at least 1")
     torch.set_num_threads(flags.threads)
-    training, (env, notes) = flags.training, flags.network.resolve()
+    folder = flags.out or _default_folder(flags.training, env)
+    with locked(folder), terminal.progress_bar() as bar:
+        command, report = terminal.typed_command(), _Report(bar)
+        try:
+            progress = train(
+                flags.training, env, folder, resume=flags.resume, command=command, report=report
+            )
+        except RuntimeError as error:
+            if "allocate" not in str(error):
+                raise
+            raise MemoryError("Or lower --width or --rounds") from None
+    training = open_run(folder).training
+    _conclude(progress, training)
+    terminal.say(f"Test it with: {_test_command(flags, training, folder)}")
+
+
+def _env_options(flags: Flags) -> dict[str, Any]:
+    if flags.training.task is not None:
+        flags.network.refuse_beside_task()
+        return plain(task_options(flags.training.task))
+    env, notes = flags.network.resolve()
     for note in notes:
         terminal.say(note)
-    name = f"{training.algo}-{env['traffic']}-{training.objective}-{training.seed}"
-    folder = flags.out or Path("runs") / name
+    return env
 
-    with locked(folder), terminal.progress_bar() as bar:
-        task = bar.add_task("starting", total=1)
 
-        def report(share: float, progress: "Progress") -> None:
-            bar.update(task, completed=share, description=_standing(progress, training))
+def _default_folder(given: Training, env: dict[str, Any]) -> Path:
+    from agents.training import completed
 
-        command = terminal.typed_command()
-        progress = train(training, env, folder, resume=flags.resume, command=command, report=report)
+    if given.task is not None:
+        return Path("runs", given.task, f"seed{given.seed}")
+    training = completed(given)
+    return Path("runs", f"{training.algo}-{env['traffic']}-{training.objective}-{training.seed}")
+
+
+class _Report:
+    """Moves the progress bar, and says once if the run will take hours."""
+
+    def __init__(self, bar: Any) -> None:
+        self._bar, self._task = bar, bar.add_task("playing the references", total=1)
+        self._timed = False
+
+    def __call__(self, share: float, progress: "Progress") -> None:
+        self._bar.update(self._task, completed=share, description=_standing(progress.curve[-1]))
+        if not self._timed and progress.seconds > TIMED_S:
+            self._timed = True
+            if (left_s := progress.seconds * (1 - share) / share) > LONG_RUN_S:
+                terminal.warn(f"this run will take about {left_s / 3600:,.1f} hours")
+
+
+def _standing(point: dict[str, float]) -> str:
+    from agents.validation import RETURN, SCORE
+
+    if RETURN not in point:
+        return "resuming"
+    olpc, expert = point["olpc/return"], point["expert/return"]
+    returns = f"{point[RETURN]:.4g} (OLPC {olpc:.4g}, expert {expert:.4g})"
+    return f"score {point[SCORE]:.1f}, return {returns}" if SCORE in point else f"return {returns}"
+
+
+def _conclude(progress: "Progress", training: Training) -> None:
+    from agents.validation import RETURN, SCORE
+
+    kept, last = progress.curve[progress.kept or 0], progress.curve[-1]
     terminal.say(
-        f"After {progress.steps:,} steps, on validation seeds: {_standing(progress, training)}"
+        f"After {progress.steps:,} steps, the best weights are those of step {kept['steps']:,}. "
+        f"On validation seeds, against {training.expert}: {_standing(kept)}"
     )
-    terminal.say(f"Test it with: python evaluate.py --traffic {env['traffic']} --policy {folder}")
+    if kept[RETURN] < kept["olpc/return"]:
+        terminal.warn("the agent ends below OLPC: train for longer, or try another --algo")
+    elif last[RETURN] < last["olpc/return"] or kept.get(SCORE, 0) - last.get(SCORE, 0) > SETBACK:
+        terminal.warn(f"training diverged, and ended at {_standing(last)}: lower --learning-rate")
 
 
-def _standing(progress: "Progress", training: Training) -> str:
-    keys = {"max_min": "min_se", "max_sum": "mean", "max_sum_qos": "mean", "delay": "p10"}
-    key, scores = keys.get(training.objective, "geometric_mean"), progress.curve[-1]
-    olpc, expert = (scores.get(f"vs_{name}/{key}", float("nan")) for name in ("olpc", "expert"))
-    return f"{key} {olpc:.0%} of olpc, {expert:.0%} of {training.expert}"
+def _test_command(flags: Flags, training: Training, folder: Path) -> str:
+    installed = Path(sys.argv[0]).stem == "uav-train"
+    words = ["uav-evaluate"] if installed else ["python", "evaluate.py"]
+    if training.task is not None:
+        words += ["--task", training.task]
+    else:
+        words += [*flags.network.as_flags(), "--objective", str(training.objective)]
+    return shlex.join([*words, "--policy", str(folder)])

@@ -1,21 +1,23 @@
-"""`PowerNetwork`'s forward pass for one network, compiled.
+"""The layered network in Numba, for one network's observation.
 
 On arrays this small torch spends nearly all of its time between operations. This twin is several
 times faster, and lets agents act where torch is not installed. A test holds the two equal.
 """
 
 import math
-from functools import lru_cache
+from typing import NamedTuple
 
 import numpy as np
 from numba import float32
 
-from agents.settings import JUDGED, MEMORY, OBSERVED, SLOT_FEATURES, Architecture
+from agents.layered import HIGHEST_LOGIT, JUDGED, LOWEST_LOGIT, MEMORY, OBSERVED, SLOT_FEATURES
+from agents.layers import apply, fill, first_logits
+from agents.settings import Architecture
 from baselines.policies.planner import wideband_snr
 from baselines.solvers.lanes import aligned, kernel, padded, round_up
-from baselines.solvers.products import TILE_ROWS, add_product, add_slot_products
+from baselines.solvers.products import TILE_ROWS, add_slot_products
 from uav_env.arrays import Array, Observation
-from uav_env.observations import se_so_far
+from uav_env.observations import last_power_share, se_so_far
 
 _SEEN = OBSERVED + JUDGED + MEMORY  # rows of per-UAV features; then a row of ones, then hidden rows
 
@@ -25,15 +27,55 @@ ONES = FEATURES + SLOT_FEATURES
 HIDDEN = ONES + 1
 
 
-@lru_cache(maxsize=8)
-def first_logits(slots: int, rows: int) -> Array:
-    # Equal slots stay equal, so they start apart. The legacy generator's stream never changes.
-    noise = np.random.RandomState(0).standard_normal((slots, rows)) * (slots > 1)
-    return noise.astype(np.float32)
+class View(NamedTuple):
+    """An observation, decoded, for its active UAVs. Arrays but `earned` are padded with zeros."""
+
+    serving: Array
+    cross: Array  # [1, tx, rx]
+    cross_transposed: Array
+    earned: Array  # SE so far, averaged over the whole interval
+    remaining: float  # share of the interval
+    features: Array  # [feature, UAV]
+
+
+def view_of(observation: Observation, rows: Array) -> View:
+    size = round_up(len(rows), 16)
+    snr = padded(links_of(observation)[rows][:, rows], (size, size), np.float32)
+    serving, elapsed = snr.diagonal().copy(), float(observation["tti"][0])
+    np.fill_diagonal(snr, 0)
+    earned = se_so_far(observation)[rows]
+    features = [
+        np.log1p(serving[: len(rows)]) / 3 - 2,
+        np.log(earned + 0.1) / 2,
+        elapsed * np.log(earned / (elapsed + 1e-6) + 0.01),
+        np.full(len(rows), 2 * elapsed - 1),
+        4 * observation["queue"][rows] - 1,
+        observation["bits_left"][rows],
+        observation["waiting"][rows],
+    ]
+    return View(serving, snr[None], snr.T.copy()[None], earned, 1 - elapsed, np.array(features))
+
+
+def links_of(observation: Observation) -> Array:
+    """Return SNRs [tx, rx], averaged over the band. Ground users' interference is noise."""
+    snr = wideband_snr(observation)
+    if "ground" in observation:
+        return snr / (1 + observation["ground"] * last_power_share(observation) @ snr)
+    return snr
+
+
+class Rounds(NamedTuple):
+    """Every round's weights, as [round, input and then bias, output]."""
+
+    per_uav: Array
+    remember: Array  # with `remember_directly` and `context`: [seen, 1, hidden] gives all three
+    per_slot: Array
+    move: Array
+    follow: Array
 
 
 class CompiledNetwork:
-    """Takes `PowerNetwork.state_dict()`, as NumPy arrays."""
+    """Takes `LayeredNetwork.state_dict()`, as NumPy arrays."""
 
     def __init__(self, architecture: Architecture, weights: dict[str, Array]) -> None:
         self.architecture = architecture
@@ -53,7 +95,6 @@ class CompiledNetwork:
         per_uav = padded(
             layer("per_uav", 2 * width, _SEEN), (rounds, _SEEN + 1, 2 * wide), np.float32
         )
-        # The layers that follow it, as one product: [seen, 1, hidden] gives [memory, context].
         after = np.concatenate(
             [layer("remember", MEMORY, 2 * width), layer("context", width, 2 * width)], axis=2
         )
@@ -65,7 +106,7 @@ class CompiledNetwork:
         )
         move = np.ascontiguousarray(layer("move", 1, width)[..., 0], np.float32)
         follow = np.array([weights[f"rounds.{r}.follow"] for r in range(rounds)], np.float32)
-        self._layers = (per_uav, joined, per_slot, move, follow)
+        self._rounds = Rounds(per_uav, joined, per_slot, move, follow)
 
     def powers(self, observation: Observation, slots: int, qos: float) -> Array:
         """Return [row, slot], scaled so that a flat P_max is 1."""
@@ -74,79 +115,24 @@ class CompiledNetwork:
         power = np.zeros((len(observation["active"]), slots))
         if not count:
             return power
-        snr = padded(wideband_snr(observation)[rows][:, rows], (size, size), np.float32)
-        serving, elapsed = snr.diagonal().copy(), float(observation["tti"][0])
-        np.fill_diagonal(snr, 0)
-        earned = se_so_far(observation)[rows]
+        view = view_of(observation, rows)
         uav = aligned((_SEEN + 1 + 3 * self._width + MEMORY, size), np.float32)
-        uav[:OBSERVED, :count] = [
-            np.log1p(serving[:count]) / 3 - 2,
-            np.log(earned + 0.1) / 2,
-            elapsed * np.log(earned / (elapsed + 1e-6) + 0.01),
-            np.full(count, 2 * elapsed - 1),
-            4 * observation["queue"][rows] - 1,
-            observation["bits_left"][rows],
-            observation["waiting"][rows],
-        ]
+        uav[:OBSERVED, :count] = view.features
         by_slot = aligned((HIDDEN + self._width, slots, size), np.float32)
         by_slot[LOGIT, :, :count] = first_logits(slots, len(power))[:, rows]
         uav[_SEEN], by_slot[ONES] = 1, 1
-        links = (serving, snr[None], snr.T.copy()[None], earned, 1 - elapsed, float(qos))
-        _refine(
-            self._layers,
-            links,
-            self.architecture.action == "segments",
-            uav,
-            by_slot,
-            by_slot.reshape(len(by_slot), -1),
-        )
+        segments, flat = self.architecture.action == "segments", by_slot.reshape(len(by_slot), -1)
+        refine(self._rounds, view, segments, float(qos), uav, by_slot, flat)
         power[rows] = by_slot[POWER, :, :count].T
         return power
 
 
 @kernel
-def _refine(
-    layers: tuple, links: tuple, segments: bool, uav: Array, by_slot: Array, flat: Array
-) -> None:
-    """Run the rounds. `flat` is `by_slot` with its slots and UAVs on one axis."""
-    per_uav, joined, per_slot, move, follow = layers
-    hidden_end, features = joined.shape[1], by_slot[FEATURES:]
-    after, slot_hidden = uav[hidden_end:], flat[HIDDEN:]
-    for step in range(len(follow)):
-        _set_powers(by_slot[LOGIT], len(links[3]), segments, features[1], by_slot[POWER])
-        _try_out(links, by_slot, uav)
-        _apply(per_uav[step], uav, uav[_SEEN + 1 : hidden_end], True)
-        _apply(joined[step], uav, after, False)
-        for channel in range(MEMORY):
-            for link in range(uav.shape[1]):
-                uav[OBSERVED + JUDGED + channel, link] += after[channel, link]
-        _weigh(links, uav[OBSERVED + JUDGED], by_slot)
-        _apply(per_slot[step], flat[FEATURES:], slot_hidden, False)
-        _move(move[step], follow[step], after[MEMORY:], by_slot)
-    _set_powers(by_slot[LOGIT], len(links[3]), segments, features[1], by_slot[POWER])
-
-
-@kernel
-def _apply(weights: Array, inputs: Array, outputs: Array, rectify: bool) -> None:
-    """outputs = weightsᵀ inputs, over the leading rows of `inputs`."""
-    _fill(outputs, 0.0)
-    for row in range(0, len(outputs), TILE_ROWS):
-        add_product(outputs, weights, inputs, row, 0, outputs.shape[1], len(weights), 1.0)
-    if rectify:
-        for index in range(outputs.size):
-            outputs.flat[index] = max(outputs.flat[index], float32(0))
-
-
-@kernel
-def _fill(matrix: Array, value: float) -> None:
-    for index in range(matrix.size):
-        matrix.flat[index] = value
-
-
-@kernel
-def _set_powers(logit: Array, count: int, segments: bool, level: Array, power: Array) -> None:
+def set_powers(view: View, segments: bool, by_slot: Array) -> None:
+    """Set the levels, and their powers as `uav_env.actions` maps them. A flat P_max is 1."""
+    logit, level, power = by_slot[LOGIT], by_slot[FEATURES + 1], by_slot[POWER]
     slots = len(logit)
-    for link in range(count):
+    for link in range(len(view.earned)):
         spent = float32(0)
         for slot in range(slots):
             level[slot, link] = float32(1) / (float32(1) + np.exp(-logit[slot, link]))
@@ -158,12 +144,13 @@ def _set_powers(logit: Array, count: int, segments: bool, level: Array, power: A
 
 
 @kernel
-def _try_out(links: tuple, by_slot: Array, uav: Array) -> None:
-    serving, cross, _, earned, remaining, qos = links
+def try_out(view: View, qos: float, uav: Array, by_slot: Array) -> None:
+    """Work out what the proposal would give on the observed gains."""
+    serving, earned = view.serving, view.earned
     power, total, sinr, features = by_slot[POWER], by_slot[TOTAL], by_slot[SINR], by_slot[FEATURES:]
     slots, judged = len(power), uav[OBSERVED:]
-    _fill(total, 1.0)
-    add_slot_products(total, power, cross)
+    fill(total, 1.0)
+    add_slot_products(total, power, view.cross)
     weighted = weight = 0.0
     for link in range(len(earned)):
         mean, top = float32(0), float32(0)
@@ -176,7 +163,7 @@ def _try_out(links: tuple, by_slot: Array, uav: Array) -> None:
             top = max(top, features[1, slot, link])
         for slot in range(slots):
             features[3, slot, link] = float32(2) * features[2, slot, link] - mean
-        rate = earned[link] + remaining / math.log(2) * mean + 0.01
+        rate = earned[link] + view.remaining / math.log(2) * mean + 0.01
         judged[2, link], judged[3, link], judged[4, link] = (
             math.log(rate),
             math.log(mean + 0.1),
@@ -189,9 +176,21 @@ def _try_out(links: tuple, by_slot: Array, uav: Array) -> None:
 
 
 @kernel
-def _weigh(links: tuple, log_weight: Array, by_slot: Array) -> None:
-    """Fill the slot features that compare what a power earns with what its interference costs."""
-    serving, _, cross_t, earned, _, _ = links
+def remember(rounds: Rounds, step: int, uav: Array) -> None:
+    """Update each UAV's memory, and set the context that it gives its slots."""
+    hidden_end = rounds.remember.shape[1]
+    after = uav[hidden_end:]
+    apply(rounds.per_uav[step], uav, uav[_SEEN + 1 : hidden_end], True)
+    apply(rounds.remember[step], uav, after, False)
+    for channel in range(MEMORY):
+        for link in range(uav.shape[1]):
+            uav[OBSERVED + JUDGED + channel, link] += after[channel, link]
+
+
+@kernel
+def weigh(view: View, log_weight: Array, by_slot: Array) -> None:
+    """Set the balance: the log of what a power earns, over what its interference costs."""
+    serving, earned = view.serving, view.earned
     logit, total, sinr, price, cost = (
         by_slot[LOGIT],
         by_slot[TOTAL],
@@ -205,8 +204,8 @@ def _weigh(links: tuple, log_weight: Array, by_slot: Array) -> None:
         for slot in range(len(logit)):
             total[slot, link] = weight / total[slot, link]
             price[slot, link] = total[slot, link] * sinr[slot, link]
-    _fill(cost, 1e-9)
-    add_slot_products(cost, price, cross_t)
+    fill(cost, 1e-9)
+    add_slot_products(cost, price, view.cross_transposed)
     for slot in range(len(logit)):
         for link in range(len(earned)):
             ratio = (total[slot, link] * serving[link] + float32(1e-9)) / cost[slot, link]
@@ -218,7 +217,10 @@ def _weigh(links: tuple, log_weight: Array, by_slot: Array) -> None:
 
 
 @kernel
-def _move(weights: Array, follow: float, context: Array, by_slot: Array) -> None:
+def move(rounds: Rounds, step: int, context: Array, by_slot: Array, flat: Array) -> None:
+    """Change the logits."""
+    weights, follow = rounds.move[step], rounds.follow[step]
+    apply(rounds.per_slot[step], flat[FEATURES:], flat[HIDDEN:], False)
     logit, moved, balance, hidden = (
         by_slot[LOGIT],
         by_slot[MOVED],
@@ -234,4 +236,19 @@ def _move(weights: Array, follow: float, context: Array, by_slot: Array) -> None
                     hidden[unit, slot, link] + context[unit, link], float32(0)
                 )
     for index in range(moved.size):
-        logit.flat[index] = min(max(logit.flat[index] + moved.flat[index], float32(-5)), float32(8))
+        wanted = logit.flat[index] + moved.flat[index]
+        logit.flat[index] = min(max(wanted, float32(LOWEST_LOGIT)), float32(HIGHEST_LOGIT))
+
+
+@kernel
+def refine(
+    rounds: Rounds, view: View, segments: bool, qos: float, uav: Array, by_slot: Array, flat: Array
+) -> None:
+    """Run the rounds. `flat` is `by_slot` with its slots and UAVs on one axis."""
+    for step in range(len(rounds.follow)):
+        set_powers(view, segments, by_slot)
+        try_out(view, qos, uav, by_slot)
+        remember(rounds, step, uav)
+        weigh(view, uav[OBSERVED + JUDGED], by_slot)
+        move(rounds, step, uav[rounds.remember.shape[1] + MEMORY :], by_slot, flat)
+    set_powers(view, segments, by_slot)

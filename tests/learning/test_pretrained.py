@@ -1,0 +1,69 @@
+import json
+import shutil
+
+import numpy as np
+import pytest
+
+import agents
+import baselines
+from agents import runs
+from baselines.rollout import play_episode
+from uav_env import InputError, UAVUplinkEnv
+
+RELEASED = ["ppo", "maxmin", "maxsum_qos", "bursty", "robust"]
+SHORT = {"radio": {"segments": 4, "ttis_per_interval": 4, "rate_model": "mcs"}}
+
+
+@pytest.mark.parametrize("name", runs.pretrained_names())
+def test_a_shipped_agent_is_small_and_plays_beside_ground_users_with_link_adaptation(name):
+    folder = runs.PRETRAINED / name
+    assert sum(path.stat().st_size for path in folder.iterdir()) < 1e6
+    assert json.loads((folder / runs.RUN).read_text())["command"].startswith("python train.py")
+    env = UAVUplinkEnv(
+        sites=3, scenario={"preset": "3gpp_uma", "layout": {"wrap_around": False}, **SHORT}
+    )
+    played = play_episode(env, agents.load_agent(f"pretrained:{name}", env), 0)
+    assert played.se.max() > 0 and 0 < played.cost < 1 and not played.statuses
+
+
+@pytest.mark.parametrize("name", RELEASED)
+def test_a_released_agent_lifts_the_worst_uavs(name):
+    env = UAVUplinkEnv()
+    ours, olpc = (
+        np.percentile(np.concatenate([play_episode(env, policy, seed).se for seed in range(5)]), 10)
+        for policy in (
+            agents.load_agent(f"pretrained:{name}", env),
+            baselines.make_policy("olpc", env),
+        )
+    )
+    assert ours > 1.3 * olpc
+
+
+@pytest.mark.slow
+def test_a_fresh_process_without_torch_gives_the_same_actions(start, tmp_path):
+    script = """
+import sys; sys.modules["torch"] = None
+import numpy, agents, uav_env
+env = uav_env.UAVUplinkEnv()
+numpy.save("action", agents.load_agent("pretrained:ppo", env).predict(env.reset(seed=0)[0])[0])"""
+    assert start("-c", script).wait() == 0
+    suffixes = {path.suffix for path in (runs.PRETRAINED / "ppo").iterdir()}
+    assert suffixes == {".json", ".safetensors"}
+    env = UAVUplinkEnv()
+    action, _ = agents.load_agent("pretrained:ppo", env).predict(env.reset(seed=0)[0])
+    np.testing.assert_array_equal(action, np.load(tmp_path / "action.npy"))
+
+
+def test_a_mismatch_or_a_damaged_run_is_named(tmp_path):
+    with pytest.raises(InputError, match=r"every TTI.*step='interval'"):
+        agents.load_agent("pretrained:ppo", UAVUplinkEnv(step="interval"))
+    folder, env = shutil.copytree(runs.PRETRAINED / "ppo", tmp_path / "run"), UAVUplinkEnv()
+    shutil.copy(runs.PRETRAINED / "maxmin" / runs.WEIGHTS, folder)
+    with pytest.raises(InputError, match="does not fit"):
+        agents.load_agent(folder, env)
+    (folder / runs.WEIGHTS).write_bytes(b"half")
+    with pytest.raises(InputError, match="cannot be read"):
+        agents.load_agent(folder, env)
+    (folder / runs.RUN).write_text('{"format": 2}')
+    with pytest.raises(InputError, match="format 2"):
+        agents.load_agent(folder, env)
