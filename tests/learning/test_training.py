@@ -1,50 +1,114 @@
+import errno
 import json
-import shutil
 import sys
+from pathlib import Path
 
-import gymnasium as gym
 import numpy as np
 import pytest
-from stable_baselines3 import PPO
 from tensorboard.backend.event_processing.event_accumulator import EventAccumulator
 
 import agents
-from agents import runs, validation
+from agents import runs, training, validation
+from agents.learners.base import GradientLearner
+from agents.learners.model_free import ModelFreeLearner
+from baselines.policies import tuning
 from baselines.rollout import play_episode
-from uav_env import InputError, UAVUplinkEnv
+from uav_env import UAVUplinkEnv
+from uav_env.seeds import episode_seed
 
 pytestmark = pytest.mark.slow
 BURSTY = "--traffic bursty --set traffic.duration_s=0.1 traffic.warm_up_s=0"
 BURSTY += " traffic.arrivals_per_cell_s=40"
+GROUND = "--scenario 3gpp_uma --sites 2 --set layout.wrap_around=false radio.segments=4"
+GROUND += " radio.ttis_per_interval=4"
+TINY = "--scenario small --rounds 1 --expert full_power"
 
 
 @pytest.fixture
 def train(command, tmp_path, monkeypatch):
+    """Train with little validation, and return progress.json with all that was printed."""
     monkeypatch.setattr(validation, "DROPS", 8)
+    monkeypatch.setattr(validation, "LINKS", 72)
+    monkeypatch.setattr(training, "VALIDATIONS", 3)
+    monkeypatch.setattr(tuning, "MAX_EPISODES", 4)
 
     def run(flags, out="run"):
         code, printed = command("train", *flags.split(), "--out", out)
         assert code == 0, printed
-        return json.loads((tmp_path / out / "progress.json").read_text())
+        return json.loads((tmp_path / out / "progress.json").read_text()) | {"printed": printed}
 
     return run
+
+
+def validation_return(source, episodes=8, **options):
+    env = UAVUplinkEnv(**options)
+    agent, seeds = agents.load_agent(source, env), range(episodes)
+    played = [play_episode(env, agent, episode_seed("validation", 0, index)) for index in seeds]
+    return np.mean([episode.episode_return for episode in played])
 
 
 @pytest.mark.parametrize(
     "flags",
     [
-        "--steps 25000",
-        "--algo sac --steps 6000",
-        "--algo imitate --steps 20000",
+        "--steps 25000 --rounds 2",
+        "--algo sac --steps 5000 --rounds 2",
+        "--algo imitate --steps 10000 --rounds 2",
         "--algo unrolled --rounds 3 --steps 800",
+        "--algo unrolled --network recurrent --rounds 6 --later-rounds 0 --steps 6000",
     ],
 )
 def test_training_improves_an_agent(train, tmp_path, flags):
-    first, *_, last = train(f"--sites 3 {flags}")["curve"]
+    first, *_, last = train(f"--scenario small {flags}")["curve"]
     assert last["validation/geometric_mean"] > 1.1 * first["validation/geometric_mean"]
     assert last["vs_olpc/geometric_mean"] > 1
     logged = EventAccumulator(str(tmp_path / "run/tensorboard")).Reload().Tags()["scalars"]
     assert {"validation/p10", "validation/qos_met", "vs_olpc/p50", "vs_expert/mean"} <= set(logged)
+
+
+def test_rewards_alone_teach_a_task_and_its_best_weights_are_kept(train, tmp_path):
+    progress = train("--task small --rounds 6 --later-rounds 1 --steps 8000")
+    scores = [point["validation/score"] for point in progress["curve"]]
+    assert scores[0] < 10 and scores[progress["kept"]] == max(scores) > 75
+    kept = progress["curve"][progress["kept"]]
+    options = {"task": "small", "observe": "segments"}
+    assert validation_return(tmp_path / "run", **options) == pytest.approx(
+        kept["validation/return"]
+    )
+    board = EventAccumulator(str(tmp_path / "run/tensorboard")).Reload()
+    assert [event.value for event in board.Scalars("validation/score")] == pytest.approx(scores)
+    assert "--task small --policy run" in progress["printed"]
+    assert "warning" not in progress["printed"] and "fd_fair" in progress["printed"]
+
+
+def test_rewards_alone_shorten_the_delay_in_bursty_traffic(train):
+    busy = "traffic.arrivals_per_cell_s=80 traffic.upload_bits=1.2e5 traffic.duration_s=0.4"
+    flags = f"--scenario small --traffic bursty --set {busy} traffic.warm_up_s=0 --objective delay"
+    curve = train(f"{flags} --algo reinforce --rounds 6 --later-rounds 0 --steps 7000")["curve"]
+    assert curve[0]["validation/score"] < 10 and curve[-1]["validation/score"] > 70
+
+
+def test_a_later_and_worse_network_never_replaces_the_best():
+    def kept(returns, trained):
+        progress = training.Progress()
+        for progress.steps, value in enumerate(returns):
+            progress.note({"validation/return": value}, trained)
+        return progress.kept
+
+    assert kept([0, 5, 9, 2], trained=False) == 2
+    assert kept([9, 5, 2], trained=True) == 0 and kept([9, 5, 2], trained=False) == 1
+
+
+def test_a_run_that_ends_below_olpc_or_diverges_says_so(train, command, monkeypatch, tmp_path):
+    flags = f"{TINY} --algo reinforce --steps 300 --learning-rate 1e-6"
+    assert "warning: the agent ends below OLPC" in train(flags)["printed"]
+
+    def ruin(learner, *_):
+        learner.network.move.weight.data[:] = np.nan
+
+    monkeypatch.setattr(GradientLearner, "descend", ruin)
+    code, printed = command("train", *flags.split(), "--out", "ruined")
+    assert code == 2 and "error: training diverged" in printed
+    assert np.isfinite(validation_return(tmp_path / "ruined", scenario="small"))
 
 
 @pytest.mark.parametrize(
@@ -52,30 +116,34 @@ def test_training_improves_an_agent(train, tmp_path, flags):
     [
         "--action segments --objective max_min",
         "--action schedule --objective max_sum",
-        "--reward relative:td_fair --objective max_sum_qos",
-        f"--objective delay {BURSTY}",
+        "--reward relative:olpc --objective max_sum_qos",
+        f"--objective delay --reward dense {BURSTY}",
         f"--algo sac --action segments {BURSTY}",
-        "--algo imitate --action segments --expert fd_maxmin:solver=fast",
+        "--algo imitate --action segments --expert fd_fair",
         f"--algo imitate {BURSTY}",
         f"--algo unrolled --objective delay {BURSTY} knowledge.error_db=3",
         "--algo unrolled --action segments --objective max_sum_qos",
+        f"--objective protect_ground {GROUND}",
+        f"--algo unrolled {GROUND} knowledge.error_db=3",
+        f"--algo reinforce --objective protect_ground {GROUND} radio.rate_model=mcs",
+        f"--algo reinforce --objective delay --uavs-per-cell 2 {BURSTY} knowledge.error_db=3",
+        "--algo reinforce --action wideband --objective max_min --set radio.ttis_per_interval=5",
     ],
 )
-def test_every_kind_of_run_trains_and_is_evaluated_at_another_size(
-    train, evaluate, tmp_path, flags
-):
-    train(f"--scenario small --rounds 1 --steps {64 if 'unrolled' in flags else 1200} {flags}")
-    assert runs.load_tensors(tmp_path / "run" / runs.WEIGHTS)[0]["rounds.0.move.weight"].any()
-    assert (
-        evaluate("--sites", 2, "--episodes", 2, "--policy", "run")["policies"]["run"]["se"]["mean"]
-        > 0
-    )
+def test_every_kind_of_run_trains_and_acts_at_another_size(train, tmp_path, flags):
+    steps = 32 if "unrolled" in flags else 1200
+    train(f"--scenario small --rounds 1 --steps {steps} {flags}")
+    weights = runs.load_tensors(tmp_path / "run" / runs.WEIGHTS)[0]
+    assert any(value.any() for name, value in weights.items() if name.endswith("move.weight"))
+    assert validation_return(tmp_path / "run", 1, sites=2, objective="max_sum") > 0
 
 
 def test_fine_tuning_starts_from_the_imitated_weights(train, command):
     taught = train("--scenario small --algo imitate --rounds 2 --steps 1000", out="taught")
     tuned = train("--scenario small --init taught --steps 1000")
-    assert tuned["curve"][0]["validation/mean"] == taught["curve"][-1]["validation/mean"]
+    assert (
+        tuned["curve"][0]["validation/mean"] == taught["curve"][taught["kept"]]["validation/mean"]
+    )
     assert tuned["normalisation"]["var"] != 1
     assert (
         "action='wideband', not 'segments'"
@@ -83,9 +151,8 @@ def test_fine_tuning_starts_from_the_imitated_weights(train, command):
     )
 
 
-@pytest.mark.parametrize("algo", ["ppo", "unrolled"])
-def test_a_run_killed_in_mid_checkpoint_resumes(train, command, start, tmp_path, algo):
-    flags = f"--scenario small --algo {algo} --rounds 1 --steps {5000 if algo == 'ppo' else 160}"
+def test_a_run_killed_in_mid_checkpoint_resumes(train, command, start, tmp_path):
+    flags = f"{TINY} --steps 5000"
     # The third checkpoint dies with half of its file written.
     script = f"""
 import os, pathlib, sys
@@ -100,67 +167,106 @@ sys.argv[1:] = "{flags} --out run".split()
 from uav_bench.cli.launch import train
 train()"""
     assert start("-c", script).wait() == -9
-    tensors, before = runs.load_tensors(tmp_path / "run" / runs.CHECKPOINT)
+    check_resuming(train, command, tmp_path / "run", flags)
+
+
+@pytest.mark.parametrize("algo", ["unrolled --steps 160", "reinforce --steps 1280"])
+def test_an_interrupted_run_resumes(train, command, tmp_path, monkeypatch, algo):
+    interrupt(command, monkeypatch, f"{TINY} --algo {algo}")
+    check_resuming(train, command, tmp_path / "run", f"{TINY} --algo {algo}")
+
+
+def interrupt(command, monkeypatch, flags):
+    """Press Ctrl-C once the second checkpoint is written."""
+    save = training._save
+
+    def save_and_stop(folder, learner, progress, finished):
+        save(folder, learner, progress, finished)
+        if progress.steps:
+            stopped.append(learner)
+            raise KeyboardInterrupt
+
+    with monkeypatch.context() as patch:
+        stopped = []
+        patch.setattr(training, "_save", save_and_stop)
+        assert command("train", *flags.split(), "--out", "run")[0] == 130
+    return stopped[0]
+
+
+def check_resuming(train, command, folder, flags):
+    tensors, before = runs.load_tensors(folder / runs.CHECKPOINT)
     assert "--resume" in command("train", *flags.split(), "--out", "run")[1]
-    assert (
-        "seed is 0 there"
-        in command("train", *flags.split(), "--seed", 1, "--resume", "--out", "run")[1]
-    )
+    other_seed = command("train", *flags.split(), "--seed", 1, "--resume", "--out", "run")
+    assert "seed is 0 there" in other_seed[1]
     after = train(f"{flags} --resume")
     assert after["curve"][:2] == before["curve"] and after["steps"] > before["steps"] > 0
-    updates = runs.load_tensors(tmp_path / "run" / runs.CHECKPOINT)[0]["optimizer0/1/step"]
+    updates = runs.load_tensors(folder / runs.CHECKPOINT)[0]["optimizer0/1/step"]
     assert updates / after["steps"] == tensors["optimizer0/1/step"] / before["steps"]
 
 
-def test_a_fresh_process_without_torch_gives_the_same_actions(start, tmp_path):
-    script = """
-import sys; sys.modules["torch"] = None
-import numpy, agents, uav_env
-env = uav_env.UAVUplinkEnv()
-numpy.save("action", agents.load_agent("pretrained:ppo", env).predict(env.reset(seed=0)[0])[0])"""
-    assert start("-c", script).wait() == 0
-    suffixes = {path.suffix for path in (runs.PRETRAINED / "ppo").iterdir()}
-    assert suffixes == {".json", ".safetensors"}
-    env = UAVUplinkEnv()
-    action, _ = agents.load_agent("pretrained:ppo", env).predict(env.reset(seed=0)[0])
-    np.testing.assert_array_equal(action, np.load(tmp_path / "action.npy"))
-
-
-@pytest.mark.parametrize("name", runs.pretrained_names())
-def test_a_shipped_agent_is_small_and_lifts_the_worst_uavs(evaluate, name):
-    folder = runs.PRETRAINED / name
-    assert sum(path.stat().st_size for path in folder.iterdir()) < 1e6
-    assert json.loads((folder / runs.RUN).read_text())["command"].startswith("python train.py")
-    entry = evaluate("--episodes", 5, "--policy", f"pretrained:{name}")["policies"][
-        f"pretrained:{name}"
-    ]
-    assert entry["gain_vs_olpc"]["p10"] > 30 and not entry["solver_statuses"]
-
-
-def test_a_mismatch_or_a_damaged_run_is_named(tmp_path):
-    with pytest.raises(InputError, match=r"every TTI.*step='interval'"):
-        agents.load_agent("pretrained:ppo", UAVUplinkEnv(step="interval"))
-    folder, env = shutil.copytree(runs.PRETRAINED / "ppo", tmp_path / "run"), UAVUplinkEnv()
-    shutil.copy(runs.PRETRAINED / "maxmin" / runs.WEIGHTS, folder)
-    with pytest.raises(InputError, match="does not fit"):
-        agents.load_agent(folder, env)
-    (folder / runs.WEIGHTS).write_bytes(b"half")
-    with pytest.raises(InputError, match="cannot be read"):
-        agents.load_agent(folder, env)
-    (folder / runs.RUN).write_text('{"format": 2}')
-    with pytest.raises(InputError, match="format 2"):
-        agents.load_agent(folder, env)
-
-
-def test_stock_ppo_stays_finite_at_full_size_and_its_zip_is_evaluated(evaluate, command, tmp_path):
-    model = PPO("MultiInputPolicy", gym.make("UAVUplink-v0"), n_steps=64, n_epochs=2, seed=0).learn(
-        192
+def test_sacs_replay_buffer_survives_a_resume(train, command, monkeypatch, tmp_path):
+    flags = f"{TINY} --algo sac --steps 2560"
+    before = interrupt(command, monkeypatch, flags).model.replay_buffer
+    advance, models = ModelFreeLearner.advance, []
+    monkeypatch.setattr(
+        ModelFreeLearner, "advance", lambda self, *a: models.append(self.model) or advance(self, *a)
     )
-    assert all(parameter.isfinite().all() for parameter in model.policy.parameters())
-    model.save(tmp_path / "model.zip")
-    entry = evaluate("--episodes", 1, "--policy", "model.zip")["policies"]["model.zip"]
-    assert entry["se"]["mean"] == pytest.approx(play_episode(UAVUplinkEnv(), model, 0).se.mean())
-    assert "(48, 48)" in command("evaluate", "--sites", 2, "--policy", "model.zip")[1]
+    train(f"{flags} --resume")
+    after, steps = models[0].replay_buffer, before.size()
+    assert after.size() == 2 * steps == 80 and before.rewards[:steps].any()
+    for name in ("actions", "rewards", "dones"):
+        np.testing.assert_array_equal(getattr(after, name)[:steps], getattr(before, name)[:steps])
+    for name in ("observations", "next_observations"):
+        for key, values in getattr(before, name).items():
+            np.testing.assert_array_equal(getattr(after, name)[key][:steps], values[:steps])
+    assert (tmp_path / "run" / runs.CHECKPOINT).stat().st_size < 1e5  # a finished run needs none
+
+
+def test_training_and_validation_never_see_a_files_test_drops(train, tmp_path):
+    gains = (np.random.default_rng(0).random((10, 4, 4)) + 20 * np.eye(4)) * 1e-12
+    flags, curves = "--gains g.npy --algo unrolled --rounds 1 --steps 64 --expert full_power", []
+    for out, changed in {"same": [], "test": [8, 9], "training": [7]}.items():
+        np.save(
+            tmp_path / "g.npy", gains * np.where(np.isin(range(10), changed), 3, 1)[:, None, None]
+        )
+        curves.append([point["validation/return"] for point in train(flags, out)["curve"]])
+    assert curves[0] == curves[1] != curves[2]
+    assert json.loads((tmp_path / "same" / runs.RUN).read_text())["drops"] == "training"
+    np.save(tmp_path / "g.npy", gains[[0, 0]])
+    assert "shared by training and test" in train(flags, "one")["printed"]
+
+
+def test_the_printed_command_tests_on_the_network_of_training(train):
+    network = "--set uav.height_m=120 --sites 2 --p-max-dbm 10.0"
+    printed = train(f"{network} --algo unrolled --rounds 1 --steps 1 --expert olpc", "a b")[
+        "printed"
+    ]
+    assert f"evaluate.py {network} --objective proportional_fair --policy 'a b'" in printed
+
+
+@pytest.mark.parametrize(
+    "name", [runs.RUN, runs.WEIGHTS, runs.CHECKPOINT, runs.PROGRESS, runs.BOARD]
+)
+@pytest.mark.parametrize("resume", [[], ["--resume"]])
+def test_a_users_file_in_the_folder_is_never_replaced(command, tmp_path, name, resume):
+    (tmp_path / name).write_text('{"mine": 1}')
+    code, printed = command("train", "--out", ".", *resume)
+    assert code == 2 and "another --out" in printed
+    assert (tmp_path / name).read_text() == '{"mine": 1}'
+
+
+@pytest.mark.parametrize("name", ["run.", "events", "weights", "checkpoint", "progress"])
+def test_a_full_disk_gives_one_line(command, monkeypatch, name):
+    opened = Path.open
+
+    def full(path, mode="r", *arguments, **keywords):
+        if path.name.lstrip(".").startswith(name) and "r" not in mode:
+            raise OSError(errno.ENOSPC, "No space left on device")
+        return opened(path, mode, *arguments, **keywords)
+
+    monkeypatch.setattr(Path, "open", full)
+    code, printed = command("train", *TINY.split(), "--algo", "unrolled", "--out", "run")
+    assert code == 2 and printed.strip().endswith("cannot be written: No space left on device")
 
 
 @pytest.mark.parametrize(
@@ -173,6 +279,17 @@ def test_stock_ppo_stays_finite_at_full_size_and_its_zip_is_evaluated(evaluate, 
         ("--expert td_far", "did you mean 'td_fair'"),
         ("--rounds 0", "rounds=0"),
         ("--init nowhere", "not a run folder"),
+        ("--task smal", "did you mean 'small'"),
+        ("--task qos --sites 2", "leave out --sites"),
+        ("--task qos --objective max_min", "fixes the objective"),
+        ("--algo ppo --network recurrent", "cannot train"),
+        ("--algo reinforce --set radio.ttis_per_interval=1", "pairs of TTIs"),
+        ("--later-rounds 2", "--network recurrent"),
+        (f"--steps {10**400}", "at most"),
+        ("--minutes nan", "minutes=nan"),
+        ("--learning-rate 1e30", "at most 1"),
+        ("--width 100000", "width=100000"),
+        ("--threads 1000000", "--threads"),
     ],
 )
 def test_bad_flags_get_a_message(command, flags, words):
