@@ -1,6 +1,6 @@
 """Experts that take the reported gains at their word: `fd_fair`, `protect` and `fd_delay`."""
 
-from typing import Any, ClassVar
+from typing import Any, ClassVar, NamedTuple
 
 import numpy as np
 from pydantic import Field
@@ -24,6 +24,12 @@ class FairOptions(EffortOptions):
     queue_weight: float | None = Field(default=None, ge=0, le=4)  # the exponent of the queue length
 
 
+class _Decision(NamedTuple):
+    scene: Scene
+    point: Point
+    plan: Plan
+
+
 class Allocator(Policy):
     """Shares out the segments when an interval begins, and again whenever an upload ends."""
 
@@ -34,7 +40,7 @@ class Allocator(Policy):
         super().__init__(setup, options)
         self.require("frequency", single_carrier=False)
         self._aim = AIMS[self.objective]
-        self._latest: dict[int, tuple[Scene, Point, Plan]] = {}
+        self._latest: dict[int, _Decision] = {}
         load_kernels()
 
     @classmethod
@@ -45,22 +51,22 @@ class Allocator(Policy):
         return scene.climb(self._aim.goal(scene), start, pace)
 
     def plan(self, observation: Observation, index: int) -> Plan:
-        earlier, point, plan = self._latest.get(index, (None, None, None))
+        last = self._latest.get(index)
         if (
             tti_index(observation, self.setup.actions.ttis) == 0
-            or earlier is None
-            or not np.array_equal(earlier.observation["gain"], observation["gain"])
+            or last is None
+            or not np.array_equal(last.scene.observation["gain"], observation["gain"])
         ):
             scene = Scene.of(observation, self.setup)
             start, pace = scene.start(), self._aim.first
-        elif np.array_equal(earlier.uav_rows, steered_rows(observation)):
-            return plan
+        elif np.array_equal(last.scene.uav_rows, steered_rows(observation)):
+            return last.plan
         else:
-            scene = earlier.later(observation)
-            start, pace = scene.carried_from(earlier, point), self._aim.again
+            scene = last.scene.later(observation)
+            start, pace = scene.carried_from(last.scene, last.point), self._aim.again
         point = self.allocate(scene, start, pace.scaled(self.options.effort))
-        self._latest[index] = scene, point, scene.plan(point)
-        return self._latest[index][2]
+        self._latest[index] = last = _Decision(scene, point, scene.plan(point))
+        return last.plan
 
 
 class FrequencyFair(Allocator):

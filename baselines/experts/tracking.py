@@ -71,7 +71,7 @@ class Tracking(Policy):
             last = None
         if last is None or tti == 0:
             scene = Scene.of(observation, self.setup).simplified()
-            belief = None if self._exact else GainFilter(scene, last and last.belief)
+            belief = None if self._exact else GainFilter(scene, last.belief if last else None)
         else:
             scene, belief = last.scene.later(observation), last.belief
             if belief is not None:
