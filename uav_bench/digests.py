@@ -49,6 +49,11 @@ def source_digest() -> str:
     return digest([(path.relative_to(ROOT).as_posix(), file_digest(path)) for path in files])
 
 
+def is_our_own(kind: type) -> bool:
+    """Whether a class is in our source, and not one that a script has added to a registry."""
+    return kind.__module__.partition(".")[0] in [folder.name for folder in SOURCE_FOLDERS]
+
+
 def source_is_shared() -> bool:
     """Whether another process could import the source that this one runs."""
     return not source_digest().startswith(_EDITED)

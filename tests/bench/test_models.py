@@ -48,6 +48,12 @@ def vec_stacked(env):
     return VecFrameStack(vector(env), 3)
 
 
+class Repeating(gym.Wrapper):
+    def step(self, action):
+        steps = [self.env.step(action) for _ in range(4)]
+        return steps[-1][0], sum(step[1] for step in steps), *steps[-1][2:]
+
+
 def bare(env):
     return env
 
@@ -100,6 +106,8 @@ def our_return(policy):
         (PPO, {}, vec_stacked, "inside"),
         (RecurrentPPO, {}, None, None),
         (PPO, {"step": "interval"}, None, None),
+        (PPO, {"step": "interval"}, filtered_and_rescaled, None),
+        (PPO, {}, Repeating, None),
     ],
 )
 def test_a_models_return_is_that_of_evaluate_policy(algorithm, modes, wrap, normalised):
@@ -110,7 +118,9 @@ def test_a_models_return_is_that_of_evaluate_policy(algorithm, modes, wrap, norm
     if normalised == "outside":
         envs = statistics = VecNormalize(envs)
     model = trained(algorithm, envs)
-    ours = [our_return(Entry(model, wrap=wrap))]  # the live model shows its statistics and modes
+    ours = [
+        our_return(Entry(model.predict, wrap=wrap))
+    ]  # the live model shows its statistics and modes
     if statistics is not None:
         statistics.save("stats.pkl")
         statistics.training = False
@@ -195,6 +205,17 @@ def test_an_action_mode_that_shapes_leave_open_is_stated():
     with warnings.catch_warnings(action="error", category=UserWarning):
         told = uav_bench.evaluate({"mine": "model.zip:action=schedule"}, **options)
     assert told["config"]["modes"]["mine"]["step"] == "interval"
+
+
+def test_a_torch_module_plays_as_a_function_of_tensors():
+    size = make(flat=True).observation_space.shape[0]
+    network = torch.nn.Linear(size, 9)
+    weight, bias = (each.detach().numpy() for each in network.parameters())
+    returns = [
+        our_return(Entry(policy, action="wideband", flat=True))
+        for policy in (network, lambda seen: (weight @ seen + bias, None))
+    ]
+    assert returns[0] == pytest.approx(returns[1], abs=1e-3)
 
 
 def test_scoring_a_model_leaves_its_training_as_it_was():

@@ -8,13 +8,13 @@ from typing import Any, Literal
 
 import baselines
 from agents.runs import RUN, WEIGHTS, open_run
-from baselines.policies.registry import parse_spec
+from baselines.registry import parse_spec
 from uav_bench.contenders import user_code
 from uav_bench.contenders.entry import MODES, Entry
-from uav_bench.contenders.fit import modes_of
 from uav_bench.contenders.models import Model, as_model, load_zip
+from uav_bench.contenders.modes import modes_of
 from uav_bench.contenders.randomness import seeded
-from uav_bench.digests import file_digest
+from uav_bench.digests import file_digest, is_our_own
 from uav_bench.networks import Networks
 from uav_env.errors import InputError
 from uav_env.files.stored import plain
@@ -54,7 +54,8 @@ def resolve(entry: Entry, networks: Networks, defaults: dict[str, Any]) -> Conte
     kind = _kind(entry.model)
     if kind == "baseline":
         modes = _checked(parse_spec(entry.model)[0].env_options())
-        found = Contender(kind, replace(entry, **modes | entry.modes))
+        added = not is_our_own(parse_spec(entry.model)[0])  # to the registry, in this process
+        found = Contender(kind, replace(entry, **modes | entry.modes), live=added)
     elif kind == "agent":
         found = _agent(entry, networks)
     else:

@@ -1,5 +1,6 @@
 """A policy together with how it saw and acted in training, and the specs that name one."""
 
+import inspect
 import re
 from collections.abc import Callable
 from dataclasses import dataclass, fields, replace
@@ -64,6 +65,8 @@ def as_entry(policy: Any) -> Entry:
         if isinstance(value := getattr(entry, name), PathLike)
     }
     entry = replace(entry, **paths)
+    if inspect.ismethod(entry.model) and entry.model.__name__ == "predict":
+        return replace(entry, model=entry.model.__self__)
     if isinstance(entry.model, str) and (found := _WITH_OPTIONS.fullmatch(entry.model)):
         return replace(entry, model=found[1], **_options(found[2]))
     return entry

@@ -1,16 +1,13 @@
-"""Finding the modes in which a model was trained, and refusing an env that is not its own."""
+"""Refusing a model that shows signs of another env, or other wrappers, than it is given."""
 
-from itertools import product
-from typing import Any
+from typing import Any, NamedTuple
 
 import gymnasium as gym
 import numpy as np
 
 from baselines.policies.wrappers import setup_of
-from uav_bench.contenders.entry import MODES
 from uav_bench.contenders.models import Model, within
-from uav_bench.contenders.wrapping import SingleEnv, Wrap, is_vec_env, is_vec_normalize, wrapped
-from uav_bench.networks import Networks
+from uav_bench.contenders.wrapping import as_single, is_vec_normalize
 from uav_env.errors import InputError
 
 _GIVE_WRAP = (
@@ -23,45 +20,15 @@ _GIVE_STATISTICS = (
 )
 
 
-def modes_of(
-    model: Model, given: dict[str, Any], wrap: Wrap | None, networks: Networks
-) -> tuple[dict[str, Any], str]:
-    """Return the modes that give the model its own spaces, and words for what had to be assumed."""
-    known = model.modes_of_env() | given
-    if wrap is None and (step := model.step_by_signs()):
-        known = {"step": step} | known
-    fitting, misfits = [], []
-    for modes in _candidates(known):
-        try:
-            misfit = _misfit(model, _tried(networks.env(**modes), wrap, model))
-        except Exception as error:  # a user's wrapper may fail in any way on modes not its own
-            misfit = 9, f"wrap failed on {_words(modes)}: {type(error).__name__}: {error}"
-        if misfit:
-            misfits.append(misfit)
-        else:
-            fitting.append(modes)
-    if not fitting:
-        raise InputError(min(misfits, key=lambda misfit: misfit[0])[1])
-    chosen = fitting[0]
-    others = {
-        name: list(dict.fromkeys(each[name] for each in fitting if each[name] != chosen[name]))
-        for name in ("action", "observe")
-    }
-    if "step" not in known and chosen["action"] != "schedule":
-        others["step"] = ["interval"]
-    if not (open_ := {name: values for name, values in others.items() if values}):
-        return chosen, ""
-    alternatives = ", ".join(f"{name}={value}" for name, each in open_.items() for value in each)
-    return chosen, (
-        f"assumed {_words({name: chosen[name] for name in open_})}. Its spaces also fit "
-        f"{alternatives}: if it was trained so, say that in its options"
-    )
+class Misfit(NamedTuple):
+    distance: int  # the refusal names the nearest miss among the modes
+    why: str
 
 
 def check_fit(model: Model, face: Any, has_wrap: bool, has_statistics: bool) -> None:
     """Refuse a model that shows signs of a wrapper which `face` lacks."""
-    if misfit := _misfit(model, face):
-        raise InputError(misfit[1])
+    if found := misfit(model, face):
+        raise InputError(found.why)
     if model.env is not None and not has_wrap:
         _check_bare(model.env)
     if has_statistics or (last := model.last_observation) is None:
@@ -69,7 +36,7 @@ def check_fit(model: Model, face: Any, has_wrap: bool, has_statistics: bool) -> 
     space = face.observation_space
     # A space's bounds tell nothing if they are infinite, or if a wrapper itself breaks them.
     bounded = np.isfinite(getattr(gym.spaces.flatten_space(space), "low", np.inf)).all()
-    telling = bounded and within(space, _as_single(face).reset()[0])
+    telling = bounded and within(space, as_single(face).reset()[0])
     raw = within(space, last) and (has_wrap or _flags_are_whole(face, last))
     if model.met_vec_normalize and not (telling and raw):
         raise InputError(f"it was trained under VecNormalize. {_GIVE_STATISTICS}")
@@ -78,32 +45,6 @@ def check_fit(model: Model, face: Any, has_wrap: bool, has_statistics: bool) -> 
             "the last observation of its training is not one that this env gives, so it was "
             f"trained under VecNormalize or another wrapper. {_GIVE_STATISTICS}. {_GIVE_WRAP}"
         )
-
-
-def _candidates(known: dict[str, Any]) -> list[dict[str, Any]]:
-    """Return the modes that agree with what is known, the env's defaults first."""
-    choices = {name: [known[name]] if name in known else MODES[name] for name in MODES}
-    found = []
-    for flat, observe, action in product(choices["flat"], choices["observe"], choices["action"]):
-        step = known.get("step", "interval" if action == "schedule" else "tti")
-        if (action, step) != ("schedule", "tti") or "action" in known:
-            found.append({"action": action, "step": step, "observe": observe, "flat": flat})
-    return found
-
-
-def _tried(env: gym.Env, wrap: Wrap | None, model: Model) -> Any:
-    """Return the wrapped env, after a step: a wrapper may declare any space over any mode."""
-    face = wrapped(env, wrap)
-    if wrap is not None and not _misfit(model, face):
-        single = _as_single(face)
-        seen = single.reset()[0]
-        gym.spaces.unflatten(space := face.observation_space, gym.spaces.flatten(space, seen))
-        single.step(model.actor.predict(seen, deterministic=True)[0])
-    return face
-
-
-def _as_single(face: Any) -> Any:
-    return SingleEnv(face) if is_vec_env(face) else face
 
 
 def _check_bare(envs: Any) -> None:
@@ -119,19 +60,22 @@ def _flags_are_whole(face: Any, batch: Any) -> bool:
     return isinstance(batch, dict) or within(setup.observation_space(), setup.unflatten(batch))
 
 
-def _misfit(model: Model, face: Any) -> tuple[int, str] | None:
+def misfit(model: Model, face: Any) -> Misfit | None:
     """Return how far the model's spaces are from the env's, and why; None if they are the same."""
     sees, acts = model.actor.observation_space, model.actor.action_space
     if sees == face.observation_space:
         if acts == face.action_space:
             return None
         rank = 0 if acts.shape == face.action_space.shape else 1
-        return rank, (
-            f"its action space is {_brief(acts)}, but the env's is {_brief(face.action_space)}. "
-            f"{_GIVE_WRAP}"
+        return Misfit(
+            rank,
+            (
+                f"its action space is {_brief(acts)}, but the env's is "
+                f"{_brief(face.action_space)}. {_GIVE_WRAP}"
+            ),
         )
     rank, why = _why_observations_differ(sees, face.observation_space)
-    return 2 * rank + (acts != face.action_space), why
+    return Misfit(2 * rank + (acts != face.action_space), why)
 
 
 def _why_observations_differ(theirs: Any, ours: Any) -> tuple[int, str]:

@@ -46,13 +46,14 @@ class Model:
             return {}
         return self.env.get_attr("setup")[0].options.model_dump(include=set(MODES))
 
-    def step_by_signs(self) -> str | None:
-        """Return the `step` of training, if its last observation or episodes show it."""
+    @property
+    def stopped_within_an_interval(self) -> bool:
         last = self.last_observation
-        if isinstance(last, dict) and np.any(last.get("tti", 0)):
-            return "tti"
-        lengths = {episode["l"] for episode in self.data.get("ep_info_buffer") or ()}
-        return "interval" if lengths == {1} else None
+        return isinstance(last, dict) and bool(np.any(last.get("tti", 0)))
+
+    @property
+    def episode_lengths(self) -> set[int]:
+        return {episode["l"] for episode in self.data.get("ep_info_buffer") or ()}
 
 
 def as_model(policy: Any) -> Model | None:

@@ -2,7 +2,6 @@
 
 import copy
 import inspect
-from collections.abc import Callable
 from contextlib import nullcontext, suppress
 from pathlib import Path
 from typing import Any
@@ -12,13 +11,13 @@ import baselines
 from baselines.policies.wrappers import setup_of
 from baselines.rollout import Played, Scorekeeper, Watcher, policy_seed, steps_per_interval
 from uav_bench.contenders import user_code
+from uav_bench.contenders.adapting import Adapted, instance
 from uav_bench.contenders.contender import Contender, named
 from uav_bench.contenders.fit import check_fit
 from uav_bench.contenders.models import Model, as_model, load_zip
 from uav_bench.contenders.randomness import seeded
 from uav_bench.contenders.wrapping import (
-    SingleEnv,
-    is_vec_env,
+    as_single,
     is_vec_normalize,
     layers,
     load_statistics,
@@ -26,7 +25,9 @@ from uav_bench.contenders.wrapping import (
 )
 from uav_bench.digests import changed_files
 from uav_bench.networks import Networks
+from uav_env.engine.setup import Setup
 from uav_env.errors import InputError
+from uav_env.files.stored import first_difference, plain
 
 
 class Player:
@@ -53,8 +54,7 @@ class Player:
                 policy, face = self._unused(), wrapped(keeper, self._wrap, self._statistics)
             holders = [] if self._model else [policy]
             with seeded(policy_seed(seed), *holders, *layers(face), *user_code.modules()):
-                single = SingleEnv(face) if is_vec_env(face) else face
-                played = keeper.play(_Adapted(policy, face), single)
+                played = keeper.play(Adapted(policy, face), as_single(face))
         self._check_whole(keeper)
         return played
 
@@ -69,9 +69,9 @@ class Player:
         face = wrapped(self.env, self._wrap, self._statistics)
         if kind == "agent":
             return agents.load_agent(source, face)
-        policy = _instance(named(source), face)
+        policy = instance(named(source), face)
         if isinstance(policy, baselines.Policy):
-            setup_of(face)  # refuses wrappers that would mislead it
+            _check_made_for(policy, setup_of(face))
         self._model = as_model(policy)
         return policy
 
@@ -106,49 +106,12 @@ class Player:
             )
 
 
-def _instance(target: Any, env: Any) -> Any:
-    """Return the policy that a class, or a function of `env`, makes; or else the target itself."""
-    if inspect.isclass(target) or not hasattr(target, "predict"):
-        parameters = inspect.signature(target).parameters
-        if "env" in parameters or (inspect.isclass(target) and parameters):
-            target = target(env)
-        elif inspect.isclass(target):
-            target = target()
-    if not (callable(target) or hasattr(target, "predict")):
-        raise InputError(f"it made a {type(target).__name__}, which has no predict method")
-    return target
-
-
-class _Adapted:
-    """Calls a user's policy with those of `predict`'s keywords that it takes."""
-
-    def __init__(self, policy: Any, face: Any) -> None:
-        self._policy, self._returns_state = policy, hasattr(policy, "predict")
-        self._function: Callable[..., Any] = getattr(policy, "predict", policy)
-        self._parameters = inspect.signature(self._function).parameters
-        self._takes_all = any(p.kind is p.VAR_KEYWORD for p in self._parameters.values())
-        masks = (getattr(layer, "action_masks", None) for layer in layers(face))
-        self._masks = (
-            next(filter(None, masks), None) if "action_masks" in self._parameters else None
+def _check_made_for(policy: baselines.Policy, setup: Setup) -> None:
+    theirs, ours = (
+        plain({"rows": each.rows, **each.scenario.model_dump()}) for each in (policy.setup, setup)
+    )
+    if difference := first_difference(theirs, ours):
+        raise InputError(
+            f"it was made for another network ({difference}): give its spec, or a function of env "
+            "that makes it"
         )
-
-    @property
-    def statuses(self) -> dict[str, int]:
-        return getattr(self._policy, "statuses", {})
-
-    @property
-    def spared_s(self) -> float:
-        return getattr(self._policy, "spared_s", 0.0)
-
-    def set_random_seed(self, seed: int) -> None:
-        # A model's method of this name would also seed the env that it trains on.
-        if hasattr(self._policy, "set_random_seed") and as_model(self._policy) is None:
-            self._policy.set_random_seed(seed)
-
-    def predict(self, observation: Any, state: Any, episode_start: Any, deterministic: bool) -> Any:
-        given = {"state": state, "episode_start": episode_start, "deterministic": deterministic}
-        taken = {key: v for key, v in given.items() if self._takes_all or key in self._parameters}
-        if self._masks is not None:
-            taken["action_masks"] = self._masks()
-        result = self._function(observation, **taken)
-        return result if self._returns_state and isinstance(result, tuple) else (result, None)

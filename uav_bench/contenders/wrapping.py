@@ -60,9 +60,12 @@ def load_statistics(source: Any) -> Any:
     return found if vars(found).get("venv") is None else pickle.loads(pickle.dumps(found))
 
 
-class SingleEnv:
-    """A `VecEnv` of one env, with Gymnasium's `reset` and `step`."""
+def as_single(face: Any) -> Any:
+    """Return a wrapped env with Gymnasium's `reset` and `step`."""
+    return _SingleEnv(face) if is_vec_env(face) else face
 
+
+class _SingleEnv:
     def __init__(self, envs: Any) -> None:
         self.envs = envs
 
@@ -127,7 +130,7 @@ def _freeze(layer: Any) -> None:
         way_out = "give vecnormalize=" if is_vec_env(layer) else "set its obs_rms to"
         raise InputError(
             f"wrap makes a new {type(layer).__name__}, which has no statistics: {way_out} those of "
-            "training"
+            "training, which a zip does not hold"
         )
     setattr(layer, "training" if is_vec_env(layer) else "update_running_mean", False)
 
