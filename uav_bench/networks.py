@@ -9,14 +9,17 @@ from typing import Any
 
 import numpy as np
 
-from uav_bench.digests import file_digest
+from uav_bench.digests import file_digest, is_our_own
 from uav_env.arrays import Array
 from uav_env.drops import drop_labels, keep_drops
+from uav_env.engine.objectives import OBJECTIVES
 from uav_env.engine.setup import Setup
+from uav_env.engine.traffic import TRAFFIC_MODELS
 from uav_env.env import UAVUplinkEnv
 from uav_env.errors import InputError
 from uav_env.files.stored import plain
 from uav_env.scenario.loading import load_scenario
+from uav_env.tasks import task_options
 
 _FILE_OPTIONS = ("sites", "gains")
 
@@ -47,7 +50,13 @@ class Networks:
         return networks
 
     def __getstate__(self) -> dict[str, Any]:
-        return {"options": self.options, "files": self.files, "test_drops": self.test_drops}
+        kept = ("options", "files", "test_drops", "description")
+        return {name: getattr(self, name) for name in kept}
+
+    def check_is_as_described(self) -> None:
+        """A script may have changed a task in its own process, where the description was made."""
+        if self.description != replace(self).description:
+            raise InputError("its network differs in a worker process: use jobs=1")
 
     @cached_property
     def setup(self) -> Setup:
@@ -77,12 +86,17 @@ class Networks:
             json.dumps(self.options)
         except TypeError:
             return False
-        return True
+        options = self.setup.options
+        return all(
+            map(is_our_own, [OBJECTIVES[options.objective], TRAFFIC_MODELS[options.traffic]])
+        )
 
     @cached_property
     def description(self) -> dict[str, Any]:
         """The options as JSON values, with the whole scenario."""
-        described = {key: _described(value) for key, value in self.options.items()}
+        options = self.setup.options
+        fixed = {} if options.task is None else task_options(options.task, options.shifted)
+        described = {key: _described(value) for key, value in (self.options | fixed).items()}
         return described | {"scenario": plain(self.setup.scenario.model_dump())}
 
     @cached_property

@@ -24,6 +24,7 @@ from uav_bench.digests import source_digest, source_is_shared
 from uav_bench.episode_store import Episode
 from uav_bench.networks import Networks
 from uav_env.errors import InputError, import_extra
+from uav_env.files import FileWarning
 
 _local = threading.local()  # a Dask worker may run several jobs at once
 _users_turn = threading.Lock()  # users' code draws from generators that all threads share
@@ -86,8 +87,10 @@ class Workers:
 
     def run(self, jobs: list[Job], player: Callable[[Job], Player]) -> Generator[Done, None, None]:
         """Yield each job's result as it finishes. `player` serves those that this process plays."""
-        alone = not source_is_shared() or (self.cluster is None and min(self.count, len(jobs)) < 2)
-        stays = [alone or job.contender.live or not job.networks.portable for job in jobs]
+        stays = [job.contender.live or not job.networks.portable for job in jobs]
+        few = self.cluster is None and min(self.count, stays.count(False)) < 2
+        if few or not source_is_shared():
+            stays = [True] * len(jobs)
         # On small matrices, BLAS threads cost more than they give.
         with threadpool_limits(1):
             yield from (play(job, player) for job, here in zip(jobs, stays, strict=True) if here)
@@ -146,6 +149,7 @@ def _play_for(job: Job, origin: _Origin) -> Done:
             "everywhere, then restart the workers and Python"
         )
     if getattr(_local, "run", None) != origin.run:
+        warnings.simplefilter("ignore", FileWarning)  # the origin has shown them
         _local.run, _local.players = origin.run, {}
         with _users_turn:
             user_code.forget()
@@ -160,6 +164,8 @@ def _play_for(job: Job, origin: _Origin) -> Done:
 def _kept_player(job: Job) -> Player:
     if job.key not in _local.players:
         with warnings.catch_warnings(action="ignore"):  # the origin has shown them
+            if job.networks.setup.options.task is not None:
+                job.networks.check_is_as_described()
             _local.players[job.key] = Player(job.contender, job.networks)
     return _local.players[job.key]
 
