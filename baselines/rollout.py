@@ -16,6 +16,7 @@ from uav_env.errors import InputError
 SE_FLOOR = 1e-3
 """In a geometric mean, a lower SE counts as this, so that one silent UAV does not make it zero."""
 
+FAR_OUTSIDE = 5.0
 QOS_TOLERANCE = 0.01
 STATISTICS = ("p10", "p20", "p50", "p100", "mean", "geometric_mean")
 
@@ -40,6 +41,7 @@ class Played:
     episode_return: float = np.nan
     ground_se: Array = field(default_factory=lambda: np.empty(0))
     cost: float = np.nan
+    overshot: bool = False  # most of its first action lay far outside [-1, 1]
 
 
 Watcher = Callable[[Array, tuple], None]
@@ -61,6 +63,7 @@ class Scorekeeper(gym.Wrapper):
         self._had_uavs: list[bool] = []
         self._return, self._since = 0.0, 0.0
         self._last: tuple[Any, dict[str, Any]] = None, {}
+        self._overshot: bool | None = None
         self.over = False
 
     def __getattr__(self, name: str) -> Any:
@@ -81,6 +84,9 @@ class Scorekeeper(gym.Wrapper):
         self._seconds.append(time.perf_counter() - self._since)
         observation, reward, terminated, truncated, info = step = self.env.step(action)
         self._had_uavs.append(bool(np.any(info["active"])))
+        if self._overshot is None and self._had_uavs[-1]:
+            values = np.reshape(action, (len(info["active"]), -1))[info["active"]]
+            self._overshot = bool(np.median(np.abs(values)) > FAR_OUTSIDE)
         self._return += float(reward)
         self._last, self.over = (observation, info), terminated or truncated
         if self._watch is not None:
@@ -115,8 +121,11 @@ class Scorekeeper(gym.Wrapper):
         outcome, interval = base.outcome(), np.arange(self.steps) // steps_per_interval(base.setup)
         decision_ms = 1000 * np.bincount(interval, self._seconds)
         decision_ms[np.bincount(interval, self._had_uavs) == 0] = np.nan
-        uavs, ground = (outcome.se, outcome.finished, outcome.backlog), outcome.ground_se
-        return Played(*uavs, decision_ms, statuses, self._return, ground, outcome.cost)
+        uavs, ground = (
+            (outcome.se, outcome.finished, outcome.backlog),
+            (outcome.ground_se, outcome.cost),
+        )
+        return Played(*uavs, decision_ms, statuses, self._return, *ground, bool(self._overshot))
 
 
 def play_episode(

@@ -22,7 +22,7 @@ from uav_env.files import atomic_write
 
 FORMAT = 2
 _ARRAYS = ("se", "finished", "backlog", "decision_ms", "ground_se")
-_NUMBERS = ("episode_return", "cost")
+_NUMBERS = ("episode_return", "cost", "overshot")
 
 
 class Episode(NamedTuple):
@@ -75,7 +75,7 @@ def _read(path: Path) -> Episode | None:
                 return None
             statuses, inputs = json.loads(str(stored["facts"]))
             values = {name: stored[name] for name in _ARRAYS}
-            values |= {name: float(stored[name]) for name in _NUMBERS}
+            values |= {name: stored[name].item() for name in _NUMBERS}
     except (OSError, ValueError, KeyError, EOFError, zipfile.BadZipFile):
         return None
     return Episode(Played(**values, statuses=statuses), inputs)

@@ -121,6 +121,11 @@ class Results:
             if missed := entry["solver_statuses"].get("qos_infeasible"):
                 solves = sum(entry["solver_statuses"].values())
                 notes.append(f"{spec}: QoS was infeasible in {missed:,} of {solves:,} solves.")
+            if np.mean([episode.overshot for episode in self.episodes[spec]]) > 0.5:
+                notes.append(
+                    f"{spec}: its actions lie far outside [-1, 1], and are clipped. If they are "
+                    "milliwatts, convert them with env.setup.actions.from_power_mw."
+                )
             if entry.get("queues_growing"):
                 notes.append(
                     f"{spec}: queues keep growing, at {entry['backlog_growth']:.0%} of the arrival "

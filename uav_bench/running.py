@@ -1,6 +1,6 @@
 """An evaluation from its checks to its files."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 from pathlib import Path
 from typing import Any
@@ -27,8 +27,18 @@ def held(
         finish(folder)
 
 
-def run(evaluation: Evaluation, folder: Path | None, workers: Workers, exports: Exports) -> Results:
-    """Play and store an evaluation. It is printed if the workers show their progress."""
+def run(
+    evaluation: Evaluation,
+    folder: Path | None,
+    workers: Workers,
+    exports: Exports,
+    said: Sequence[str] = (),
+) -> Results:
+    """Play and store an evaluation. It is printed if the workers show their progress.
+
+    `said` holds notes for the report that the user has already seen.
+    """
+    evaluation.notes[:0] = said
     say = terminal.say if workers.show_progress else lambda _: None
     evaluation.networks.check_has_uavs()
     exports.check(evaluation, folder)
@@ -39,7 +49,7 @@ def run(evaluation: Evaluation, folder: Path | None, workers: Workers, exports: 
         if workers.show_progress or folder is not None:
             report = results.report()
         if workers.show_progress:
-            report.show()
+            report.show(said)
         if folder is not None:
             results.write(folder)
             report.write(folder)

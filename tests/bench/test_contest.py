@@ -15,7 +15,7 @@ import baselines
 import uav_bench
 from agents.runs import PRETRAINED
 from uav_bench import Entry, forecast
-from uav_env import InputError, UAVUplinkEnv
+from uav_env import OBJECTIVES, InputError, UAVUplinkEnv
 
 pytestmark = pytest.mark.usefixtures("here")
 
@@ -115,8 +115,30 @@ def test_a_policy_cannot_take_the_name_of_a_reference():
 def test_a_baseline_object_plays_in_the_modes_that_it_was_made_for():
     made = baselines.make_policy("olpc", UAVUplinkEnv(scenario="small", action="wideband"))
     assert scored(made)["se"] == pytest.approx(scored("olpc")["se"], rel=1e-5)
+    with pytest.raises(InputError, match=r"another network.*p_max_dbm"):
+        scored(made, scenario={"preset": "small", "uav": {"p_max_dbm": 10}})
     with pytest.raises(InputError, match="RescaleAction"):
         scored(Entry(made, lambda env: wrappers.RescaleAction(env, np.float32(0), np.float32(1))))
+
+
+def test_milliwatts_in_place_of_actions_are_noticed():
+    policies = {"mw": lambda seen: 50 * loud(seen), "fine": loud}
+    notes = uav_bench.evaluate(policies, action="wideband", **SMALL)["notes"]
+    assert [note.partition(":")[0] for note in notes if "milliwatts" in note] == ["mw"]
+
+
+def test_what_a_script_adds_to_a_registry_is_played_in_its_own_process(monkeypatch):
+    monkeypatch.setitem(
+        baselines.POLICIES,
+        "mine",
+        type("Mine", (baselines.POLICIES["olpc"],), {"__module__": "script"}),
+    )
+    monkeypatch.setitem(
+        OBJECTIVES, "mine", type("Mine", (OBJECTIVES["max_sum"],), {"__module__": "script"})
+    )
+    expected = scored("olpc", objective="max_sum")["return"]
+    assert scored("olpc", objective="mine", jobs=2)["return"] == pytest.approx(expected)
+    assert scored("mine", objective="max_sum", jobs=2, episodes=1)["uavs"] > 0
 
 
 def test_an_episode_does_not_depend_on_those_that_were_played_before_it(here):

@@ -46,10 +46,10 @@ def _evaluate(flags: Flags, workers: Workers) -> None:
     evaluation = Evaluation(
         policies, env, flags.episodes, flags.seed, flags.versus, drops=flags.drops
     )
-    evaluation.notes.extend(notes)
     folder = _folder(flags, flags.task or env["traffic"], evaluation.identity)
     trace = None if flags.trace is None else Path(flags.trace or folder / "trace.csv")
-    run(evaluation, folder, workers, Exports(flags.export_gains, trace, flags.video, flags.record))
+    exports = Exports(flags.export_gains, trace, flags.video, flags.record)
+    run(evaluation, folder, workers, exports, notes)
 
 
 def _env(flags: Flags) -> tuple[dict[str, Any], list[str]]:

@@ -13,7 +13,7 @@ from pathlib import Path
 from typing import Any, NoReturn
 
 # A file that only our package of each name has.
-_MARKERS = {"baselines": "policies/registry.py", "agents": "runs.py"}
+_MARKERS = {"baselines": "rollout.py", "agents": "runs.py"}
 
 
 def evaluate() -> None:

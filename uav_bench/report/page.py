@@ -2,6 +2,7 @@
 
 import base64
 import json
+from collections.abc import Sequence
 from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
@@ -25,11 +26,13 @@ class Report:
     config: dict[str, Any] = field(default_factory=dict)
     figures_first: bool = False  # on the page
 
-    def show(self) -> None:
+    def show(self, said: Sequence[str] = ()) -> None:
+        """Print the tables, and the notes that have not been `said` already."""
         for table in self.tables:
             terminal.console().print(table.for_terminal())
         for note in self.notes:
-            terminal.say(note)
+            if note not in said:
+                terminal.say(note)
 
     def write(self, folder: Path) -> None:
         """Write report.html, each figure as PNG and PDF, table.tex and table.md."""
