@@ -12,15 +12,19 @@ from baselines.solvers import fast
 from baselines.solvers.ascent import ascend
 from baselines.solvers.ecos import EcosSolver
 from baselines.solvers.gp import InteriorPointSolver
+from baselines.solvers.interior_point import InteriorPoint
 from baselines.solvers.lanes import aligned
 from baselines.solvers.newton import NewtonSystem
 from baselines.solvers.products import add_slot_products
 from baselines.solvers.program import Program, condense
 from baselines.solvers.solve import scaled_problem
+from benchmarks.commits import ROOT, checkout, rival, served
 from benchmarks.measuring import QOS, Figure, against, drops, median_seconds, timed
+from benchmarks.solver_workloads import evaluations, solves
 from uav_env.arrays import Array
 
 DROPS, ECOS_DROPS = 100, 3
+_WARM_UP = ["--policy", "fd_sc_maxmin", "--sites", "1", "--episodes", "1", "--jobs", "1"]
 
 
 def first_program(sites: int, drop: int = 0) -> Program:
@@ -112,6 +116,56 @@ def fast_against_gp() -> Iterator[Figure]:
     )
 
 
+def _against_commit(solver: str, domain: str, speed: float, drops: int) -> Iterator[Figure]:
+    for goal, options in (("max-min", {}), ("QoS", QOS)):
+        keywords = {"solver": solver, "domain": domain, **options}
+        with (
+            served(ROOT, solves, **keywords) as today,
+            served(checkout(rival()), solves, **keywords) as then,
+        ):
+            runs = [(today(seed), then(seed)) for seed in range(drops)]
+        ours, theirs = (np.array([run[side][:2] for run in runs]) for side in (0, 1))
+        name, seconds = f"{solver} {domain} {goal}", (ours[:, 0].mean(), theirs[:, 0].mean())
+        detail = f"{against(*seconds)}, means of {drops} drops"
+        yield Figure(f"{name}: over {rival()}'s", seconds[1] / seconds[0], "×", speed, None, detail)
+        share = 100 * ours[:, 1].mean() / theirs[:, 1].mean()
+        failed = f"{sum(run[0][2] == 'solver_failed' for run in runs)} failed"
+        yield Figure(f"{name}: objective, of {rival()}'s", share, "%", 99.8, None, failed)
+
+
+def gp_against_commit(drops: int = DROPS) -> Iterator[Figure]:
+    for domain in ("time", "frequency"):
+        yield from _against_commit("gp", domain, 2.5, drops)
+
+
+def fast_against_commit(drops: int = DROPS) -> Iterator[Figure]:
+    yield from _against_commit("fast", "frequency", 2, drops)
+
+
+def _evaluation_against_commit(name: str, speed: float, cold: bool, *arguments: str) -> Figure:
+    seconds = []
+    for tree in (ROOT, checkout(rival())):
+        if not cold:
+            with served(tree, evaluations, arguments=_WARM_UP, cold=False) as play:
+                play()
+        with served(tree, evaluations, arguments=arguments, cold=cold) as play:
+            seconds.append(play())
+    return Figure(
+        f"{name}, over {rival()}'s", seconds[1] / seconds[0], "×", speed, None, against(*seconds)
+    )
+
+
+def first_run_against_commit() -> Iterator[Figure]:
+    name = "evaluate.py with no compiled kernels"
+    yield _evaluation_against_commit(name, 2, True, "--policy", "td_maxsum_qos")
+
+
+def reproduction_against_commit() -> Iterator[Figure]:
+    """The quick pass, since the whole of it takes the release 39 minutes."""
+    arguments = "--reproduce", "all", "--quick"
+    yield _evaluation_against_commit(" ".join(arguments), 2.5, False, *arguments)
+
+
 def single_carrier() -> Iterator[Figure]:
     gains, blocks = (
         drops(DROPS, domain="frequency"),
@@ -137,26 +191,26 @@ def kernels() -> Iterator[Figure]:
     """Floating-point rates, as a share of BLAS's on one core at 1024 × 1024."""
     wide, narrow = (np.ones((1024, 1024), kind) for kind in (np.float64, np.float32))
     problem = first_program(16).problem
-    system, start = NewtonSystem(problem), problem.random_start(0)
-    system.weights[:] = 0.05
-    system.evaluate(np.log(start))
-    system.gradient(price := np.ones(48))
+    start, schedule = problem.random_start(0), fast.FAIR["time"]
+    system, state = NewtonSystem(problem.cross, 20, 48), InteriorPoint(problem, 0, 0)
+    state.variables["coupled"] = state.variables["heard"] = state.variables["damping"] = 1
+    state.rows["binds"] = state.rows["price"] = state.rows["slack"] = 1
+    point = np.full(start.shape, 0.05), start, condense(problem, start).heard
     x, matrix = aligned((2, 2000, 48), np.float32), aligned((1, 48, 48), np.float32)
-    factorize: Callable[..., Any] = system.factorize
     double_s, single_s, newton_s, product_s, ascent_s = median_seconds(
         lambda: wide @ wide,
         lambda: narrow @ narrow,
-        lambda: [factorize(price, start, price) for _ in range(20)],
+        lambda: [system.step(state.variables, state.rows, *point, 0.1) for _ in range(20)],
         lambda: [add_slot_products(x[0], x[1], matrix) for _ in range(20)],
-        lambda: [ascend(problem, start, fast.FAIR) for _ in range(20)],
+        lambda: [ascend(problem, start, schedule) for _ in range(20)],
         rounds=15,
     )
     family = {pool.get("architecture") for pool in threadpool_info() if pool["user_api"] == "blas"}
     cases = {
         # Per slot: a Gram matrix, a Cholesky factor, a triangular solve, and a Gram matrix again.
-        "gp's factorisation, float64": (20 * (3 + 1 / 3) * 48**3, newton_s, double_s),
+        "gp's Newton step, float64": (20 * (3 + 1 / 3) * 48**3, newton_s, double_s),
         "fast's product kernel, float32": (2 * 2000 * 48**2, product_s, single_s),
-        "fast's whole ascent, float32": (fast.FAIR.iterations * 4 * 20 * 48**2, ascent_s, single_s),
+        "fast's whole ascent, float32": (schedule.iterations * 4 * 20 * 48**2, ascent_s, single_s),
     }
     for name, (operations, seconds, blas_s) in cases.items():
         ours, blas = 20 * operations / seconds / 1e9, 2 * 1024**3 / blas_s / 1e9
