@@ -24,11 +24,14 @@ def checked_gain(gain: Any) -> Array:
 
 def checked_array(name: str, values: Any, shape: tuple[int, ...], *, zero_allowed: bool) -> Array:
     """Return finite, non-negative float64 values of this shape. One number stands for all."""
+    if type(values) in (int, float) and (0 < values < 1e308 or (zero_allowed and values == 0)):
+        return np.full(shape, float(values))
     array = _as_numbers(name, values).astype(np.float64, copy=False)
     if array.shape not in ((), shape):
         raise InputError(f"{name} has shape {array.shape}; it must be one number or shape {shape}")
-    good = (array >= 0 if zero_allowed else array > 0) & (array < np.inf)
-    if not good.all():
+    least = array.min(initial=1.0)
+    if not ((least >= 0 if zero_allowed else least > 0) and array.max(initial=1.0) < np.inf):
+        good = (array >= 0 if zero_allowed else array > 0) & (array < np.inf)
         where = tuple(np.argwhere(~good)[0].tolist())
         rule = "zero or more" if zero_allowed else "above zero"
         place = list(where) if where else ""

@@ -5,11 +5,11 @@ from typing import Any
 import numpy as np
 
 
-def _record(**fields: Any) -> np.dtype:
+def record(**fields: Any) -> np.dtype:
     return np.dtype((np.record, np.dtype(list(fields.items()), align=True)))
 
 
-VARIABLE = _record(
+VARIABLE = record(
     x=float,  # the log power
     lower=float,
     upper=float,
@@ -23,7 +23,7 @@ VARIABLE = _record(
 )
 """One link's power in one block: a slot, or all of its slots where it keeps one level."""
 
-ROW = _record(
+ROW = record(
     offset=float,
     lift=float,
     reward=float,

@@ -6,13 +6,14 @@ Kernels pad their rows to 64 bytes and step through them one `Lanes` at a time.
 
 import math
 import operator
+from collections.abc import Callable
 from typing import Any
 
 import numpy as np
 from llvmlite import ir
 from numba import config, njit, types
 from numba.core import cgutils
-from numba.extending import intrinsic, models, overload, register_model
+from numba.extending import intrinsic, lower_builtin, models, register_model, type_callable
 
 from uav_env.arrays import Array
 
@@ -85,35 +86,71 @@ def sum_lanes(_: Any, vector: Any) -> Any:
     return vector.dtype(vector), generate
 
 
-def _define(function: Any, instruction: str) -> None:
-    """Let an operator take two vectors, or a vector and a number."""
+def _define(function: Any, emit: Callable[..., Any]) -> None:
+    """Let a function of two numbers take two vectors, or a vector and a number."""
 
-    @intrinsic
-    def apply(_: Any, left: Any, right: Any) -> Any:
-        lanes = left if isinstance(left, Lanes) else right
+    @type_callable(function)
+    def _(context: Any) -> Any:
+        return lambda left, right: next((k for k in (left, right) if isinstance(k, Lanes)), None)
 
-        def generate(context: Any, builder: Any, signature: Any, values: Any) -> Any:
-            operands = [
-                value
-                if kind == lanes
-                else lanes.splat(builder, context.cast(builder, value, kind, lanes.dtype))
-                for kind, value in zip(signature.args, values, strict=True)
-            ]
-            return getattr(builder, instruction)(*operands, flags=_FLAGS)
+    def generate(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+        lanes = signature.return_type
+        operands = [
+            value
+            if kind == lanes
+            else lanes.splat(builder, context.cast(builder, value, kind, lanes.dtype))
+            for kind, value in zip(signature.args, values, strict=True)
+        ]
+        return emit(builder, *operands)
 
-        return lanes(left, right), generate
-
-    @overload(function)
-    def _(left: Any, right: Any) -> Any:
-        def implementation(left: Any, right: Any) -> Any:
-            return apply(left, right)
-
-        return implementation if isinstance(left, Lanes) or isinstance(right, Lanes) else None
+    for kinds in ((Lanes, Lanes), (Lanes, types.Number), (types.Number, Lanes)):
+        lower_builtin(function, *kinds)(generate)
 
 
-_define(operator.add, "fadd")
-_define(operator.sub, "fsub")
-_define(operator.mul, "fmul")
+def lesser(left: Any, right: Any) -> Any:
+    return np.minimum(left, right)
+
+
+def greater(left: Any, right: Any) -> Any:
+    return np.maximum(left, right)
+
+
+def above(left: Any, right: Any) -> Any:
+    """Return 1 where left > right, and 0 elsewhere."""
+    return np.greater(left, right).astype(np.float32)
+
+
+_define(operator.add, lambda builder, a, b: builder.fadd(a, b, flags=_FLAGS))
+_define(operator.sub, lambda builder, a, b: builder.fsub(a, b, flags=_FLAGS))
+_define(operator.mul, lambda builder, a, b: builder.fmul(a, b, flags=_FLAGS))
+_define(operator.truediv, lambda builder, a, b: builder.fdiv(a, b))
+_define(lesser, lambda builder, a, b: builder.select(builder.fcmp_ordered("<", a, b), a, b))
+_define(greater, lambda builder, a, b: builder.select(builder.fcmp_ordered(">", a, b), a, b))
+_define(above, lambda builder, a, b: builder.uitofp(builder.fcmp_ordered(">", a, b), a.type))
+
+
+@intrinsic
+def root(_: Any, vector: Any) -> Any:
+    def generate(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+        name = f"llvm.sqrt.v{vector.count}f{vector.dtype.bitwidth}"
+        kind = ir.FunctionType(vector.llvm, [vector.llvm])
+        return builder.call(cgutils.get_or_insert_function(builder.module, kind, name), values)
+
+    return vector(vector), generate
+
+
+@intrinsic
+def load_as_doubles(_: Any, matrix: Any, row: Any, column: Any) -> Any:
+    """Return half a vector of float32, widened."""
+    lanes = Lanes(types.float64)
+
+    def generate(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+        array = context.make_array(matrix)(context, builder, values[0])
+        source = address(builder, array, *values[1:], ir.VectorType(ir.FloatType(), DOUBLES))
+        return builder.fpext(builder.load(source, align=4), lanes.llvm)
+
+    return lanes(matrix, types.intp, types.intp), generate
+
 
 if config.DISABLE_JIT:  # intrinsics exist only in compiled code, so NumPy stands in for them
 
@@ -123,15 +160,17 @@ if config.DISABLE_JIT:  # intrinsics exist only in compiled code, so NumPy stand
     def store(matrix: Array, row: int, column: int, vector: Array) -> None:  # type: ignore[no-redef]
         matrix[row, column : column + len(vector)] = vector
 
-    sum_lanes = np.sum
+    def load_as_doubles(matrix: Array, row: int, column: int) -> Array:  # type: ignore[no-redef]
+        return matrix[row, column : column + DOUBLES].astype(np.float64)
+
+    sum_lanes, root = np.sum, np.sqrt
 
 
 def aligned(shape: tuple[int, ...], dtype: Any = np.float64) -> Array:
     """Return zeros that start on a cache line, so that no vector straddles two."""
-    size = math.prod(shape) * np.dtype(dtype).itemsize
-    memory = np.zeros(size + 64, np.uint8)
-    start = -memory.ctypes.data % 64
-    return memory[start : start + size].view(dtype).reshape(shape)
+    memory = np.zeros(math.prod(shape) + SINGLES, dtype)
+    start = -memory.__array_interface__["data"][0] % 64
+    return np.ndarray(shape, dtype, memory, start)
 
 
 def padded(values: Array, shape: tuple[int, ...], dtype: Any = np.float64) -> Array:

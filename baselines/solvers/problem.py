@@ -2,7 +2,7 @@
 
 import math
 from dataclasses import dataclass, replace
-from functools import cached_property
+from functools import cached_property, lru_cache
 from typing import Literal, NamedTuple, Self, TypeAlias
 
 import numpy as np
@@ -92,7 +92,7 @@ class Problem:
 
     def random_start(self, seed: int) -> Array:
         # Equal slots stay equal on a flat channel, so start from random powers.
-        draw = np.random.default_rng(seed).uniform(0.05, 1, self.serving.shape)
+        draw = _uniform_draws(seed, self.serving.shape)
         return self.within_limits(draw if self.slots > 1 else np.ones_like(draw))
 
     def as_max_min(self) -> Self:
@@ -114,6 +114,11 @@ class Problem:
 
     def restricted_to(self, allowed: Array, *, level: bool) -> Self:
         return replace(self, allowed=np.ascontiguousarray(allowed), level=level)
+
+
+@lru_cache(maxsize=64)
+def _uniform_draws(seed: int, shape: tuple[int, ...]) -> Array:
+    return np.random.default_rng(seed).uniform(0.05, 1, shape)
 
 
 def rates_of(sinr: Array) -> Array:

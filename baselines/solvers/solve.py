@@ -2,7 +2,7 @@
 
 from collections.abc import Callable, Iterable
 from concurrent.futures import ThreadPoolExecutor
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from functools import partial
 from typing import Any, Literal, TypeAlias, get_args
 
@@ -167,15 +167,19 @@ def scaled_problem(
     if floors.any() and objective == "proportional_fair":
         raise InputError("qos applies to objective='max_sum' or 'max_min', not 'proportional_fair'")
 
-    cross = np.multiply(np.atleast_3d(gain).transpose(2, 0, 1), p_max[:, None] / noise, order="C")
+    cross = np.array(np.atleast_3d(gain).transpose(2, 0, 1), order="C")
+    if ((scale := p_max[:, None] / noise) != 1).any():
+        cross *= scale
     if cross.size and cross.max() > MAX_SNR:
         raise InputError(f"gain × p_max / noise reaches {cross.max():g}; the limit is {MAX_SNR:g}")
     own = np.arange(len(gain))
     serving = np.empty((slots, len(gain)))
     serving[:], cross[:, own, own] = cross[:, own, own], 0
-    weights = np.where(floors > 0, np.maximum(weights, 1e-9 * weights.max(initial=1e-9)), weights)
-    problem = Problem(serving, cross, objective, domain, weights, floors, serving > DEAD_SNR)
-    return replace(problem, alpha=float(alpha)), p_max / (slots if domain == "frequency" else 1)
+    # A link that is owed a floor must count for something.
+    weights = np.maximum(weights, (floors > 0) * (1e-9 * weights.max(initial=1e-9)))
+    allowed = serving > DEAD_SNR
+    problem = Problem(serving, cross, objective, domain, weights, floors, allowed, alpha=alpha)
+    return problem, p_max / (slots if domain == "frequency" else 1)
 
 
 def _cell_labels(cells: Any, problem: Problem, live: Array) -> Array | None:

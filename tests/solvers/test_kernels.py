@@ -5,8 +5,8 @@ from dataclasses import replace
 import numpy as np
 import pytest
 
-from baselines.solvers import blocks
-from baselines.solvers.ascent import Schedule, ascend
+from baselines.solvers import blocks, fast
+from baselines.solvers.ascent import Schedule, _shared_gains, ascend
 from baselines.solvers.block_search import SCORED, _best_block
 from baselines.solvers.interior_point import InteriorPoint
 from baselines.solvers.newton import NewtonSystem
@@ -86,9 +86,8 @@ def test_the_ascent_is_adam_on_the_amplitudes():
     rng = np.random.default_rng(0)
     problem = problem_of(rng, 5, 3)
     amplitude, mean, square = rng.uniform(0.5, 0.7, (3, 5)), 0, 0
-    _, last, _ = ascend(
-        problem, amplitude**2, Schedule(4, step=0.1, floor=0.0, momentum=0.5, memory=0.9)
-    )
+    schedule = Schedule(4, 0.1, decay=2.0, floor=0.0, floor_decay=3.0, momentum=0.5, memory=0.9)
+    last = ascend(problem, amplitude**2, schedule).last
     for step in range(3):
         value = problem.value(problem.rates(amplitude**2))
         nudged = amplitude + 1e-7 * np.eye(15).reshape(-1, 3, 5)
@@ -97,6 +96,17 @@ def test_the_ascent_is_adam_on_the_amplitudes():
         unbiased = mean / (1 - 0.5 ** (step + 1)) / np.sqrt(square / (1 - 0.9 ** (step + 1)))
         amplitude = np.clip(amplitude + 0.1 * (1 - step / 4) ** 2 * unbiased, 0, 1)
     np.testing.assert_allclose(last, amplitude**2, atol=1e-4)
+
+
+@pytest.mark.parametrize("ripple", [0.03, 1.0])
+def test_the_ascent_reports_true_rates_whether_or_not_the_segments_share_their_gains(ripple):
+    rng = np.random.default_rng(0)
+    problem = problem_of(rng, 20, 12, domain="frequency", objective="max_min")
+    cross = problem.cross[0] * np.exp(ripple * rng.standard_normal(problem.cross.shape))
+    problem = replace(problem, cross=cross)
+    ascent = ascend(problem, problem.random_start(0), fast.FAIR["frequency"])
+    assert ascent.history[-1] == pytest.approx(problem.value(problem.rates(ascent.best)), rel=1e-5)
+    assert (len(_shared_gains(cross.astype(np.float32))) == 1) == (ripple < 0.1)
 
 
 @pytest.mark.parametrize("seed", range(10))

@@ -279,6 +279,20 @@ def test_fast_single_carrier_beats_algorithms_2_and_4(drop):
         assert fast > 1.1 * paper
 
 
+@pytest.mark.parametrize("objective", ["max_min", "max_sum", "proportional_fair"])
+@pytest.mark.parametrize("sites", [2, 4])
+def test_fast_says_converged_only_where_the_papers_programs_find_little_more(
+    drop, objective, sites
+):
+    options = {"gain": drop(1, sites), "objective": objective, "domain": "frequency"}
+    for cut in ({"max_iterations": 1}, {"max_iterations": 30}, {"effort": 0.2}):
+        assert solve(**options, solver="fast", **cut).status == "iteration_limit"
+    whole = solve(**options, solver="fast")
+    further = solve(**options, start=whole.power, max_iterations=3)
+    assert whole.status == "converged"
+    assert further.history[-1] == pytest.approx(whole.history[-1], rel=0.01, abs=0.01)
+
+
 def test_effort_buys_quality(drop):
     quick, slow = (solve(drop(0, sites=16), solver="fast", effort=e) for e in (0.05, 2))
     assert quick.rates.min() < slow.rates.min() and len(quick.history) < len(slow.history)
