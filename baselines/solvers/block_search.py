@@ -8,178 +8,146 @@ disturbed are scored exactly, and the rest through their interference price.
 """
 
 import math
-from typing import NamedTuple
+from itertools import permutations, product
 
 import numpy as np
-from numba import njit
 
-from baselines.solvers.blocks import as_mask
+from baselines.solvers.blocks import as_mask, cells_with_several
+from baselines.solvers.iterate import record
+from baselines.solvers.lanes import kernel
 from baselines.solvers.problem import LN2, Problem, through
 from uav_env.arrays import Array
-
-kernel = njit(cache=True, fastmath=True, nogil=True, error_model="numpy")
 
 SCORED = 12  # the link itself, and those it disturbs most
 STEEPNESS = (1.5, 12.0)  # sharpness × target rate, in the first sweep and the last
 ADAPTATION = 0.4  # how fast a link that stays behind gains weight
 LEVEL_SPREAD = 1.5  # of the log powers tried around the current one
+BOUNDARY_SWEEPS = 2  # the last sweeps also move the boundaries between cell-mates
 
-
-class Utility(NamedTuple):
-    slope: Array
-    scale: Array
-    sharpness: Array
-    centre: Array
+LINK = record(
+    slope=float,  # these four give its utility
+    scale=float,
+    sharpness=float,
+    centre=float,
+    cell=np.int64,
+    first=np.int64,  # its block is [first, end)
+    end=np.int64,
+    penalty=float,  # the exponential term of its utility, while the mover is silent
+    cost=float,  # what a unit of the mover's power on every segment would take from its utility
+)
+SEGMENT = record(
+    free=bool,  # of the mover's cell-mates
+    toll=float,  # on the mover's power, from the links that are not scored
+    linear=float,  # what sending here adds to the linear terms
+)
 
 
 def search_blocks(
     problem: Problem, power: Array, cell: Array | None, sweeps: int, rng: np.random.Generator
 ) -> tuple[Problem, Array]:
     """Improve single-carrier powers. Return the problem cut to the new blocks, and its powers."""
-    used = problem.allowed
-    spans = np.column_stack([used.argmax(axis=0), used.argmax(axis=0) + used.sum(axis=0)])
+    links, segments = np.zeros(problem.links, LINK), np.zeros(problem.slots, SEGMENT)
+    links["first"] = problem.allowed.argmax(axis=0)
+    links["end"] = links["first"] + problem.allowed.sum(axis=0)
+    links["cell"] = np.arange(problem.links) if cell is None else cell
     power, boost = power.copy(), np.ones(problem.links)
-    cell = np.arange(problem.links) if cell is None else cell
+    scored, price = np.zeros(min(SCORED, problem.links), np.int64), np.empty(power.shape)
+    factor = np.ones((problem.slots + 1, SCORED))
     for sweep in range(sweeps):
         progress = sweep / max(sweeps - 1, 1)
-        utility = _utility(problem, problem.rates(power), boost, progress)
+        _set_utility(links, problem, problem.rates(power), boost, progress)
         # Tried beside each link's level: some near it, and the most that some width allows.
         steps = np.linspace(-1, 1, 4) + rng.uniform(-1 / 3, 1 / 3, (problem.links, 4))
         level = power.max(axis=0)[:, None]
         near = level * np.exp(LEVEL_SPREAD * (1 - 0.7 * progress) * steps)
         widest = problem.slots / rng.integers(1, problem.slots + 1, (problem.links, 1))
         levels = np.clip(np.hstack([level, near, widest]), 1e-30, problem.slots)
-        order = rng.permutation(problem.links)
         total = 1 + through(problem.cross, power)
-        nats = np.log1p(problem.serving * power / total)
-        _sweep(
-            problem.serving, problem.cross, power, total, nats, spans, cell, order, levels, utility
-        )
+        air = problem.serving, problem.cross, power, total, np.log1p(problem.sinr(power))
+        for link in rng.permutation(problem.links).tolist():
+            _send(link, 0.0, links, *air)
+            _weigh_victims(link, links, segments, scored, price, *air)
+            best = _choose(link, levels[link], links, segments, scored, factor, *air)
+            _send(link, best, links, *air)
+        if sweeps - sweep <= BOUNDARY_SWEEPS:
+            power = _with_boundaries_moved(problem, power, links, cell)
+    spans = np.column_stack([links["first"], links["end"]])
     return problem.restricted_to(as_mask(spans, problem.slots), level=True), power
 
 
-def _utility(problem: Problem, rates: Array, boost: Array, progress: float) -> Utility:
-    """Return this sweep's utility. `boost` grows for links that stay behind."""
-    weights, zero = problem.weights, np.zeros(problem.links)
-    rates = np.maximum(rates, 1e-9)
+def _set_utility(
+    links: Array, problem: Problem, rates: Array, boost: Array, progress: float
+) -> None:
+    """Set this sweep's utility. `boost` grows for links that stay behind."""
+    weights, rates = problem.weights, np.maximum(rates, 1e-9)
     if problem.objective == "proportional_fair":
-        return Utility(zero, weights * rates**-problem.alpha, problem.alpha / rates, rates)
+        links["scale"] = weights * rates**-problem.alpha
+        links["sharpness"], links["centre"] = problem.alpha / rates, rates
+        return
     steepness = STEEPNESS[0] * (STEEPNESS[1] / STEEPNESS[0]) ** progress
     if problem.objective == "max_min":
-        target, slope, scale = np.exp(np.log(weights * rates).mean()) / weights, zero, weights
+        target, scale = np.exp(np.log(weights * rates).mean()) / weights, weights
     else:
-        target, slope = np.where(problem.qos > 0, problem.qos, 1.0), weights
+        target, links["slope"] = np.where(problem.qos > 0, problem.qos, 1.0), weights
         scale = weights.mean() * (problem.qos > 0)
     boost *= np.exp(ADAPTATION * np.clip(steepness * (1 - rates / target), -1, 1))
-    return Utility(slope, scale * boost, steepness / target, target)
+    links["scale"], links["sharpness"], links["centre"] = scale * boost, steepness / target, target
 
 
-@kernel
-def _sweep(
-    serving: Array,
-    cross: Array,
-    power: Array,
-    total: Array,
-    nats: Array,
-    spans: Array,
-    cell: Array,
-    order: Array,
-    levels: Array,
-    utility: Utility,
-) -> None:
-    slots, links = power.shape
-    for link in order:
-        _send(link, spans[link], 0.0, serving, cross, power, total, nats)
-        pull, price = _marginal_values(link, serving, cross, power, total, nats, utility)
-        scored = _most_disturbed(link, price)
-        free = np.ones(slots, np.bool_)
-        for mate in range(links):
-            if cell[mate] == cell[link] and mate != link:
-                free[spans[mate, 0] : spans[mate, 1]] = False
-        best, best_level = -1e300, levels[link, 0]
-        for level in levels[link]:
-            linear, factor = _effects(
-                link, level, scored, price, serving, cross, power, total, nats, utility
-            )
-            widest = min(int(slots / level + 1e-9), slots)
-            worth, first, end = _best_block(linear, factor, pull, scored, free, widest)
-            if worth > best:
-                best, best_level, spans[link, 0], spans[link, 1] = worth, level, first, end
-        _send(link, spans[link], best_level, serving, cross, power, total, nats)
+def _with_boundaries_moved(
+    problem: Problem, power: Array, links: Array, cell: Array | None
+) -> Array:
+    """Hand segments between cell-mates whose blocks touch, which neither can do on its own."""
+
+    def utility(trial: Array) -> float:
+        rates = problem.rates(trial)
+        if problem.objective == "max_min":  # the sweeps' boosts would defend an uneven split
+            worth = np.maximum(problem.weights * rates, 1e-9)
+            return -float(np.sum((worth / typical) ** -STEEPNESS[1]))
+        fall = np.exp(np.minimum(links["sharpness"] * (links["centre"] - rates), 300))
+        return float(links["slope"] @ rates - (links["scale"] / links["sharpness"]) @ fall)
+
+    typical, first, end = problem.weights * links["centre"], links["first"], links["end"]
+    pairs = (pair for mates in cells_with_several(cell) for pair in permutations(mates, 2))
+    best = utility(power)
+    for (lower, upper), shift in product(pairs, (-1, 1)):
+        while end[lower] == first[upper] and first[lower] < end[lower] + shift < end[upper]:
+            trial, edge = power.copy(), end[lower] + shift
+            for link, a, b in ((lower, first[lower], edge), (upper, edge, end[upper])):
+                trial[:, link] = 0
+                trial[a:b, link] = power[:, link].sum() / (b - a)
+            if (value := utility(trial)) <= best:
+                break
+            best, power, end[lower], first[upper] = value, trial, edge, edge
+    return power
 
 
 @kernel
 def _send(
     link: int,
-    span: Array,
     level: float,
+    links: Array,
     serving: Array,
     cross: Array,
     power: Array,
     total: Array,
     nats: Array,
 ) -> None:
-    """Set a link's level on its span, and update the interference and the rates there."""
-    for slot in range(span[0], span[1]):
+    """Set a link's level on its block, and update the interference and the rates there."""
+    for slot in range(links[link].first, links[link].end):
         change, power[slot, link] = level - power[slot, link], level
+        layer = slot % len(cross)
         for rx in range(power.shape[1]):
-            total[slot, rx] = max(total[slot, rx] + change * cross[slot % len(cross), link, rx], 1)
+            total[slot, rx] = max(total[slot, rx] + change * cross[layer, link, rx], 1.0)
             signal = serving[slot, rx] * power[slot, rx]
             nats[slot, rx] = math.log1p(signal / total[slot, rx]) if signal > 0 else 0.0
 
 
 @kernel
-def _marginal_values(
+def _weigh_victims(
     link: int,
-    serving: Array,
-    cross: Array,
-    power: Array,
-    total: Array,
-    nats: Array,
-    utility: Utility,
-) -> tuple[Array, Array]:
-    """Return each link's exponential penalty, and what `link`'s power costs it, [slot, rx]."""
-    slots, links = power.shape
-    penalty, price = np.empty(links), np.empty((slots, links))
-    for rx in range(links):
-        rate = 0.0
-        for slot in range(slots):
-            rate += nats[slot, rx] / (slots * LN2)
-        exponent = min(utility.sharpness[rx] * (utility.centre[rx] - rate), 300.0)
-        penalty[rx] = utility.scale[rx] * math.exp(exponent) / utility.sharpness[rx]
-        marginal = (utility.slope[rx] + penalty[rx] * utility.sharpness[rx]) / (slots * LN2)
-        for slot in range(slots):
-            signal, heard = serving[slot, rx] * power[slot, rx], total[slot, rx]
-            loss = signal / (heard * (heard + signal)) * cross[slot % len(cross), link, rx]
-            price[slot, rx] = marginal * loss
-    return penalty, price
-
-
-@kernel
-def _most_disturbed(link: int, price: Array) -> Array:
-    """Return `link`, then its main victims. Moves the others' prices into price[:, link]."""
-    slots, links = price.shape
-    cost = np.zeros(links)
-    for slot in range(slots):
-        for rx in range(links):
-            cost[rx] += price[slot, rx]
-    scored = np.full(min(SCORED, links), link)
-    cost[link] = -1.0
-    for place in range(1, len(scored)):
-        scored[place] = np.argmax(cost)
-        cost[scored[place]] = -1.0
-    for slot in range(slots):
-        rest = 0.0
-        for rx in range(links):
-            rest += price[slot, rx] if cost[rx] >= 0 else 0.0
-        price[slot, link] = rest
-    return scored
-
-
-@kernel
-def _effects(
-    link: int,
-    level: float,
+    links: Array,
+    segments: Array,
     scored: Array,
     price: Array,
     serving: Array,
@@ -187,41 +155,90 @@ def _effects(
     power: Array,
     total: Array,
     nats: Array,
-    utility: Utility,
-) -> tuple[Array, Array]:
-    """Return what sending `level` on each segment adds to the linear terms, and the factor by
-    which it multiplies each scored link's penalty."""
-    slots = len(power)
-    linear, factor = np.empty(slots), np.ones((slots, SCORED))
+) -> None:
+    """Set `scored` to the mover and its main victims, and the others' tolls on each segment."""
+    slots, count = power.shape
+    for rx in range(count):
+        victim, rate = links[rx], 0.0
+        for slot in range(slots):
+            rate += nats[slot, rx] / (slots * LN2)
+        fall = victim.scale * math.exp(min(victim.sharpness * (victim.centre - rate), 300.0))
+        victim.penalty, victim.cost = fall / victim.sharpness, 0.0
+        for slot in range(slots):
+            signal, heard = serving[slot, rx] * power[slot, rx], total[slot, rx]
+            loss = signal / (heard * (heard + signal)) * cross[slot % len(cross), link, rx]
+            price[slot, rx] = (victim.slope + fall) / (slots * LN2) * loss
+            victim.cost += price[slot, rx]
+    links[link].cost = 1e300
+    for place in range(len(scored)):
+        most = 0
+        for rx in range(count):
+            most = rx if links[rx].cost > links[most].cost else most
+        scored[place], links[most].cost = most, -1.0
     for slot in range(slots):
-        linear[slot] = -level * price[slot, link]
-        for place, rx in enumerate(scored):
-            signal = serving[slot, rx] * (level if rx == link else power[slot, rx])
-            if signal > 0:
-                heard = total[slot, rx] + level * cross[slot % len(cross), link, rx]
-                change = (math.log(1 + signal / heard) - nats[slot, rx]) / (slots * LN2)
-                linear[slot] += utility.slope[rx] * change
-                factor[slot, place] = math.exp(min(-utility.sharpness[rx] * change, 30.0))
-    return linear, factor
+        toll, free = 0.0, True
+        for rx in range(count):
+            other = links[rx]
+            toll += price[slot, rx] if other.cost >= 0 else 0.0
+            if other.cell == links[link].cell and rx != link and other.first <= slot < other.end:
+                free = False
+        segments[slot].toll, segments[slot].free = toll, free
+
+
+@kernel
+def _choose(
+    link: int,
+    levels: Array,
+    links: Array,
+    segments: Array,
+    scored: Array,
+    factor: Array,
+    serving: Array,
+    cross: Array,
+    power: Array,
+    total: Array,
+    nats: Array,
+) -> float:
+    """Give a silent link its best block, and return its best level."""
+    slots, best, best_level = len(power), -1e300, levels[0]
+    for level in levels:
+        # Sending on a segment multiplies each scored link's penalty by a factor.
+        for slot in range(slots):
+            linear = -level * segments[slot].toll
+            for place in range(len(scored)):
+                rx, change = scored[place], 0.0
+                signal = serving[slot, rx] * (level if rx == link else power[slot, rx])
+                if signal > 0:
+                    heard = total[slot, rx] + level * cross[slot % len(cross), link, rx]
+                    change = (math.log(1 + signal / heard) - nats[slot, rx]) / (slots * LN2)
+                linear += links[rx].slope * change
+                exponent = min(-links[rx].sharpness * change, 30.0)
+                factor[slot, place] = math.exp(exponent) if signal > 0 else 1.0
+            segments[slot].linear = linear
+        worth, first, end = _best_block(segments, factor, links, scored, slots / level + 1e-9)
+        if worth > best:
+            best, best_level, links[link].first, links[link].end = worth, level, first, end
+    return best_level
 
 
 @kernel
 def _best_block(
-    linear: Array, factor: Array, penalty: Array, scored: Array, free: Array, widest: int
+    segments: Array, factor: Array, links: Array, scored: Array, widest: float
 ) -> tuple[float, int, int]:
-    best, span, running = -1e300, (0, 1), np.zeros(SCORED)
-    for first in range(len(linear)):
-        for place, rx in enumerate(scored):
-            running[place] = penalty[rx]
+    """The last row of `factor` takes the running penalties."""
+    slots, best, best_first, best_end = len(segments), -1e300, 0, 1
+    for first in range(slots):
+        for place in range(SCORED):
+            factor[slots, place] = links[scored[place]].penalty if place < len(scored) else 0.0
         gained = 0.0
-        for last in range(first, min(first + widest, len(linear))):
-            if not free[last]:
+        for last in range(first, slots):
+            if last + 1 - first > widest or not segments[last].free:
                 break
-            gained += linear[last]
+            gained += segments[last].linear
             lost = 0.0
             for place in range(SCORED):
-                running[place] = min(running[place] * factor[last, place], 1e200)
-                lost += running[place]
+                factor[slots, place] = min(factor[slots, place] * factor[last, place], 1e200)
+                lost += factor[slots, place]
             if gained - lost > best:
-                best, span = gained - lost, (first, last + 1)
-    return best, span[0], span[1]
+                best, best_first, best_end = gained - lost, first, last + 1
+    return best, best_first, best_end

@@ -13,7 +13,7 @@ def contiguous_blocks(sinr: Array, keep: float, cell: Array | None = None) -> tu
     weakest = sinr.min(axis=0).argmin()
     order = np.argsort(-sinr[:, weakest], kind="stable")  # a flat channel allows any order
     spans = np.array([_grown(rates, keep) for rates in np.log1p(sinr[order]).T.tolist()])
-    for mates in _cells_with_several(cell):
+    for mates in cells_with_several(cell):
         spans[mates] = _pushed_apart(spans[mates], len(sinr))
     return order, as_mask(spans, len(sinr))
 
@@ -28,7 +28,7 @@ def disjoint_slots(sinr: Array, cell: Array) -> Array:
     """Give each slot of a cell to the link that earns the largest share of its rate there."""
     rate = np.log1p(sinr) + 1e-300
     share, allowed = rate / rate.sum(axis=0), np.ones(sinr.shape, bool)
-    for mates in _cells_with_several(cell):
+    for mates in cells_with_several(cell):
         owner = share[:, mates].argmax(axis=1)
         for mate in np.setdiff1d(np.arange(len(mates)), owner):
             spare = np.bincount(owner, minlength=len(mates))[owner] > 1
@@ -66,7 +66,7 @@ def _pushed_apart(spans: Array, segments: int) -> Array:
     return apart
 
 
-def _cells_with_several(cell: Array | None) -> list[Array]:
+def cells_with_several(cell: Array | None) -> list[Array]:
     if cell is None:
         return []
     names, counts = np.unique(cell, return_counts=True)

@@ -109,6 +109,7 @@ def test_uavs_of_one_cell_never_overlap(spec):
         ("td_maxmin", 10, 10),
         ("fd_maxmin", 10, 20),
         ("full_power", 10, 20),
+        ("fd_sc_maxmin:solver=fast", 10, 20),
         ("fd_sc_maxmin", 9, 200 / 9),
     ],
 )

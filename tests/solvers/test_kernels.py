@@ -7,7 +7,7 @@ import pytest
 
 from baselines.solvers import blocks, fast
 from baselines.solvers.ascent import Schedule, _shared_gains, ascend
-from baselines.solvers.block_search import SCORED, _best_block
+from baselines.solvers.block_search import LINK, SCORED, SEGMENT, _best_block
 from baselines.solvers.interior_point import InteriorPoint
 from baselines.solvers.newton import NewtonSystem
 from baselines.solvers.problem import Problem
@@ -120,9 +120,10 @@ def test_the_best_block_is_the_best_of_all_blocks(seed):
         for b in range(a + 1, min(a + 4, 9) + 1)
         if free[a:b].all()
     }
-    assert _best_block(linear, factor, penalty, np.arange(SCORED), free, 4)[1:] == max(
-        worth, key=worth.get
-    )
+    segments, links = np.zeros(9, SEGMENT), np.zeros(SCORED, LINK)
+    segments["linear"], segments["free"], links["penalty"] = linear, free, penalty
+    found = _best_block(segments, np.vstack([factor, penalty]), links, np.arange(SCORED), 4.0)
+    assert found[1:] == max(worth, key=worth.get)
 
 
 def test_algorithm_3_on_an_example_worked_by_hand():
