@@ -62,6 +62,13 @@ def known_optima() -> Iterator[Figure]:
     share = np.divide([result.rates.sum() for result in results], optima)
     yield Figure("fast one-slot max-sum, of the optimum at 20 links", 100 * share.mean(), "%", 99.8)
 
+    for starts in (1, 2, 10, 50):
+        local = one_slot | {"solver": "gp", "starts": starts}
+        results = solve_batch(np.transpose(data["gain"], (0, 2, 1)), noise=data["noise"], **local)
+        share = 100 * np.divide([result.rates.sum() for result in results], optima)
+        name = f"gp one-slot max-sum with starts={starts}, of the optimum"
+        yield Figure(name, share.mean(), "%", detail=f"lowest {share.min():.0f}%")
+
     mapel = _load("mapel_g1")
     cases = [mapel | {"recomputed_value": mapel["recomputed"]["value"]}]
     cases += [

@@ -14,7 +14,7 @@ from baselines.policies.planner import Planner, wideband_snr
 from baselines.solvers.blocks import KEPT_RATE_SHARE
 from baselines.solvers.fractional import fractional_programming
 from baselines.solvers.problem import Domain, Objective
-from baselines.solvers.solve import Result, SolverName, solve
+from baselines.solvers.solve import MAX_STARTS, Result, SolverName, solve
 from baselines.solvers.wmmse import wmmse
 from uav_env import observations
 from uav_env.arrays import Array, Observation
@@ -51,6 +51,7 @@ class SolverOptions(ClusterOptions):
     eta: float = Field(default=KEPT_RATE_SHARE, gt=0, le=1)
     max_iterations: int | None = Field(default=None, ge=1, le=10**7)
     seed: int = Field(default=0, ge=0)
+    starts: int = Field(default=1, ge=1, le=MAX_STARTS)
 
 
 class QosOptions(SolverOptions):

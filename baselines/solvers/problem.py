@@ -1,6 +1,7 @@
 """A power-control problem, scaled so that the noise and the power limit are both 1."""
 
 import math
+from collections.abc import Iterator
 from dataclasses import dataclass, replace
 from functools import cached_property, lru_cache
 from typing import Literal, NamedTuple, Self, TypeAlias
@@ -94,6 +95,20 @@ class Problem:
         # Equal slots stay equal on a flat channel, so start from random powers.
         draw = _uniform_draws(seed, self.serving.shape)
         return self.within_limits(draw if self.slots > 1 else np.ones_like(draw))
+
+    def other_starts(self, count: int, seed: int) -> Iterator[Array]:
+        """Yield further starts. A longer series begins with the shorter one."""
+        for index in range(count):
+            if index == 0 and self.objective == "max_sum" and not self.has_floors:
+                # From the best link alone, no solve ends below it.
+                alone = self.weights * rates_of(self.serving)
+                draw = np.where(np.arange(self.links) == alone.argmax(), 1.0, 1e-9)
+            else:
+                # Optima are sparse where interference is strong.
+                rng = np.random.default_rng([seed, index + 1])
+                draw = np.maximum(rng.random(self.serving.shape) ** 40 ** rng.random(), 1e-9)
+                draw /= draw.max()
+            yield self.within_limits(draw)
 
     def as_max_min(self) -> Self:
         """Return the max-min problem whose solution meets the QoS floors if any allocation can."""

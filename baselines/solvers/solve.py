@@ -20,6 +20,7 @@ from uav_env.errors import InputError, check_choice
 
 SolverName: TypeAlias = Literal["gp", "ecos", "fast"]
 MAX_SLOTS = 128
+MAX_STARTS = 10_000
 MAX_SNR = 1e24
 DEAD_SNR = 1e-30
 
@@ -53,6 +54,7 @@ def solve(
     alpha: float = 1.0,
     effort: float = 1.0,
     eta: float = KEPT_RATE_SHARE,
+    starts: int = 1,
 ) -> Result:
     """Allocate power to interfering links.
 
@@ -76,9 +78,12 @@ def solve(
         alpha: With "fast", turns "proportional_fair" into Σ w R^(1 - alpha) / (1 - alpha).
         effort: With "fast", scales the time spent.
         eta: The share of its rate that Algorithm 3 leaves each link.
+        starts: Every solver is local. This many solves are made, and the best is kept: the first
+            from `start`, and the others from powers that range from dense to sparse.
     """
     check_choice("solver", solver, get_args(SolverName))
     check_count("seed", seed, 0)
+    check_count("starts", starts, 1, MAX_STARTS)
     check_positive("effort", effort, 1000)
     check_positive("eta", eta, 1)
     if max_iterations is not None:
@@ -102,7 +107,10 @@ def solve(
 
     best = Allocation(first, "converged", [0.0])
     if live.any():
-        best = _allocator(solver, max_iterations, seed, effort)(problem, sharing, start=first)
+        allocate = partial(_allocator(solver, max_iterations, seed, effort), problem, sharing)
+        best = allocate(start=first)
+        for other in problem.other_starts(starts - 1, seed):
+            best = max(best, allocate(start=other), key=partial(_merit, problem))
     power = np.zeros(shape[::-1])
     power[:, live] = best.power
     rates = whole.rates(power)
@@ -125,6 +133,13 @@ def thread_pool(jobs: int | None = None) -> ThreadPoolExecutor:
     if jobs is not None:
         check_count("jobs", jobs, 1)
     return ThreadPoolExecutor(jobs or cpu_count())
+
+
+def _merit(problem: Problem, allocation: Allocation) -> tuple[bool, float]:
+    """Allocations that meet the floors come first; the others rank by how near they come."""
+    rates = problem.rates(allocation.power)
+    feasible = problem.meets_qos(rates)
+    return feasible, (problem if feasible else problem.as_max_min()).value(rates)
 
 
 def _allocator(

@@ -106,6 +106,18 @@ def test_fast_max_sum_nears_the_proven_optima(reference):
     assert np.mean(sums / optima) >= 0.998 and (sums <= optima + 0.0101).all()
 
 
+def test_more_starts_never_lose_and_the_second_beats_the_best_link_alone():
+    rng = np.random.default_rng(0)
+    gains = 100 * rng.exponential(size=(12, 6, 6))
+    alone = np.log2(1 + gains.diagonal(axis1=1, axis2=2).max(axis=1))
+    one, two, ten = (
+        np.array([solve(g, objective="max_sum", slots=1, starts=n).rates.sum() for g in gains])
+        for n in (1, 2, 10)
+    )
+    assert (one < 0.99 * alone).any() and (two > 0.9999 * alone).all()
+    assert (ten >= two).all() and (two >= one).all() and ten.sum() > two.sum()
+
+
 def test_fast_finds_the_weighted_optima(reference):
     mapel = reference("mapel_g1")
     cases = [mapel | {"recomputed_value": mapel["recomputed"]["value"]}]
@@ -311,6 +323,7 @@ def test_effort_buys_quality(drop):
         ({"p_max": [1, 2, 3]}, r"\(3,\)"),
         ({"objective": "maxmin"}, "did you mean 'max_min'"),
         ({"solver": "mosek"}, "gp, ecos, fast"),
+        ({"starts": 0}, "starts=0"),
         ({"slots": 0}, "slots=0"),
         ({"qos": -1}, "qos is -1"),
         ({"start": np.ones((2, 3))}, r"\(2, 20\)"),
