@@ -63,55 +63,38 @@ def _flags_are_whole(face: Any, batch: Any) -> bool:
 def misfit(model: Model, face: Any) -> Misfit | None:
     """Return how far the model's spaces are from the env's, and why; None if they are the same."""
     sees, acts = model.actor.observation_space, model.actor.action_space
-    if sees == face.observation_space:
-        if acts == face.action_space:
-            return None
-        rank = 0 if acts.shape == face.action_space.shape else 1
-        return Misfit(
-            rank,
-            (
-                f"its action space is {_brief(acts)}, but the env's is "
-                f"{_brief(face.action_space)}. {_GIVE_WRAP}"
-            ),
-        )
-    rank, why = _why_observations_differ(sees, face.observation_space)
-    return Misfit(2 * rank + (acts != face.action_space), why)
+    if sees != face.observation_space:
+        distance, why = _observations_misfit(sees, face.observation_space)
+        return Misfit(2 * distance + (acts != face.action_space), why)
+    if acts != face.action_space:
+        why = f"its action space is {_brief(acts)}, but the env's is {_brief(face.action_space)}"
+        return Misfit(int(acts.shape != face.action_space.shape), f"{why}. {_GIVE_WRAP}")
+    return None
 
 
-def _why_observations_differ(theirs: Any, ours: Any) -> tuple[int, str]:
+def _observations_misfit(theirs: Any, ours: Any) -> Misfit:
+    name = "observation"
     if isinstance(theirs, gym.spaces.Dict) and isinstance(ours, gym.spaces.Dict):
-        if set(theirs.keys()) != set(ours.keys()):
-            return 1, (
-                f"it observes the keys {sorted(theirs.keys())}, but the env gives "
-                f"{sorted(ours.keys())}: it was trained under a filter such as FilterObservation, "
-                f"or on another network. {_GIVE_WRAP}"
+        if set(theirs) != set(ours):
+            why = (
+                f"it observes the keys {sorted(theirs)}, but the env gives {sorted(ours)}: it was "
+                "trained under a filter such as FilterObservation, or on another network"
             )
-        key = next(
-            key for key in ("gain", *ours) if key in ours.spaces and theirs[key] != ours[key]
-        )
-        theirs, ours, name = theirs[key], ours[key], f"{key!r}"
+            return Misfit(1, f"{why}. {_GIVE_WRAP}")
+        differing = [key for key in ours if theirs[key] != ours[key]]
+        key = "gain" if "gain" in differing else differing[0]
+        theirs, ours, name = theirs[key], ours[key], repr(key)
     elif theirs == gym.spaces.flatten_space(ours):
-        return 0, (
-            "it observes the dict flattened, with an action that is not flat. Give "
-            "model.zip:wrap=gymnasium.wrappers:FlattenObservation, or that wrap in uav_bench.Entry"
-        )
-    else:
-        name = "observation"
+        way_out = "model.zip:wrap=gymnasium.wrappers:FlattenObservation, or that wrap in an Entry"
+        return Misfit(0, f"its observation is flattened, and its action is not. Give {way_out}")
+    why = f"its {name} is {_brief(theirs)}, but the env's is {_brief(ours)}: it was trained"
     if theirs.shape == ours.shape:
-        cause = "a wrapper that rescales observations"
-    else:
-        cause = "a wrapper such as a frame stack, or on a network of other shapes"
-    return 1 if theirs.shape == ours.shape else 2 if type(theirs) is type(ours) else 3, (
-        f"its {name} is {_brief(theirs)}, but the env's is {_brief(ours)}: it was trained under "
-        f"{cause}. {_GIVE_WRAP}"
-    )
+        return Misfit(1, f"{why} under a wrapper that rescales observations. {_GIVE_WRAP}")
+    why += f" under a wrapper such as a frame stack, or on a network of other shapes. {_GIVE_WRAP}"
+    return Misfit(2 + (type(theirs) is not type(ours)), why)
 
 
 def _brief(space: Any) -> str:
     if isinstance(space, gym.spaces.Box):
         return f"a Box of shape {space.shape} from {space.low.min():g} to {space.high.max():g}"
     return f"a {type(space).__name__}" + (f" of shape {space.shape}" if space.shape else "")
-
-
-def _words(modes: dict[str, Any]) -> str:
-    return ", ".join(f"{name}={value}" for name, value in modes.items())
