@@ -5,11 +5,14 @@ import os
 import subprocess
 import sys
 import tempfile
+import time
 from collections.abc import Iterator
 from pathlib import Path
 from typing import Any
 
-from benchmarks.measuring import Figure, against
+from benchmarks.measuring import Figure, against, timed
+
+_SCRIPT = [sys.executable, str(Path(__file__).parents[1] / "evaluate.py")]
 
 # Run under a fresh parent, whose children's peak is then that of the evaluation's processes alone.
 _WITH_PEAK = """import resource, subprocess, sys
@@ -17,14 +20,55 @@ subprocess.run(sys.argv[1:], check=True, capture_output=True)
 print(resource.getrusage(resource.RUSAGE_CHILDREN).ru_maxrss)"""
 
 
+def _peak_mb(arguments: list[str], **variables: str) -> float:
+    """Run evaluate.py, and return the largest process's peak memory."""
+    command = [sys.executable, "-c", _WITH_PEAK, *_SCRIPT, *arguments]
+    peak = int(subprocess.check_output(command, env=os.environ | variables))
+    return peak * (1 if os.uname().sysname == "Darwin" else 1024) / 1e6
+
+
 def _evaluate(flags: str) -> tuple[dict[str, Any], float]:
-    """Return the policies' results, and the largest process's peak memory in MB."""
-    script = Path(__file__).parents[1] / "evaluate.py"
+    """Return the policies' results, and the peak memory."""
     with tempfile.TemporaryDirectory() as folder:
-        command = [sys.executable, str(script), *flags.split(), "--out", folder]
-        peak = int(subprocess.check_output([sys.executable, "-c", _WITH_PEAK, *command]))
-        results = json.loads((Path(folder) / "results.json").read_text())
-    return results["policies"], peak * (1 if os.uname().sysname == "Darwin" else 1024) / 1e6
+        peak_mb = _peak_mb([*flags.split(), "--out", folder])
+        return json.loads((Path(folder) / "results.json").read_text())["policies"], peak_mb
+
+
+def first_answers() -> Iterator[Figure]:
+    for flag, limit_s in (("--help", 1), ("--polcy", 1), ("--list", None)):
+        runs = (timed(subprocess.run, [*_SCRIPT, flag], capture_output=True) for _ in range(3))
+        yield Figure(f"evaluate.py {flag}", min(s for _, s in runs), " s", at_most=limit_s)
+
+
+def suite() -> Iterator[Figure]:
+    """`td_fair` on every task: from an empty cache, again, and on one core through a kill."""
+    with tempfile.TemporaryDirectory() as scratch:
+        cache = str(Path(scratch, "cache"))
+
+        def flags(jobs: int, out: str) -> list[str]:
+            return [*f"--suite --policy td_fair --jobs {jobs} --out".split(), f"{scratch}/{out}"]
+
+        def returns(out: str) -> list[Any]:
+            tasks = json.loads(Path(scratch, out, "suite.json").read_text())["tasks"]
+            return [entries["td_fair"]["returns"] for entries in tasks.values()]
+
+        for out, words, limit_s in (("first", "the first time", 300), ("later", "after that", 90)):
+            peak_mb, seconds = timed(_peak_mb, flags(2, out), UAV_UPLINK_CACHE=cache)
+            yield Figure(f"--suite on two cores, {words}", seconds, " s", at_most=limit_s)
+        yield Figure("peak memory of --suite", peak_mb, " MB", at_most=500)
+        _kill_half_way(flags(1, "killed"), Path(scratch, "killed"), cache)
+        _peak_mb(flags(1, "killed"), UAV_UPLINK_CACHE=cache)
+        differing = sum(a != b for a, b in zip(returns("first"), returns("killed"), strict=True))
+        yield Figure("tasks whose returns differ on one core, after a kill", differing, at_most=0)
+
+
+def _kill_half_way(arguments: list[str], out: Path, cache: str) -> None:
+    quiet: dict[str, Any] = {"stdout": subprocess.DEVNULL, "stderr": subprocess.DEVNULL}
+    variables = os.environ | {"UAV_UPLINK_CACHE": cache}
+    with subprocess.Popen([*_SCRIPT, *arguments], env=variables, **quiet) as process:
+        while process.poll() is None and not (out / "bursty").exists():
+            time.sleep(0.1)
+        process.kill()
 
 
 def full_buffer() -> Iterator[Figure]:
