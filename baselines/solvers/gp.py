@@ -10,6 +10,7 @@ from baselines.solvers.program import Program, least_log_power
 from uav_env.arrays import Array
 
 COLD_GAP = 0.3
+DEPTH = 100.0  # Algorithm 3 ranks even the powers that are off, so they must not tie at a floor
 SHARE_OF_GAIN = 0.1
 """In a whole solve, the error that a program may leave, as a share of what it gained."""
 
@@ -25,7 +26,7 @@ class InteriorPointSolver:
         self._method = InteriorPoint(problem, tolerance, share)
         variables, rows, allowed = self._method.variables, self._method.rows, problem.allowed
         variables["free"] = allowed.any(axis=0) if problem.level else allowed
-        variables["lower"] = least_log_power(problem)
+        variables["lower"] = least_log_power(problem) - DEPTH
         if problem.shares_budget and problem.level:
             variables["upper"] = np.log(problem.slots / np.maximum(allowed.sum(axis=0), 1))
         elif problem.shares_budget:
