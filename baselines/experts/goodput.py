@@ -9,7 +9,6 @@ from functools import lru_cache
 
 import numpy as np
 from numba import float32
-from scipy.special import ndtr
 
 from baselines.solvers.lanes import kernel
 from uav_env.arrays import NEPERS_PER_DB, Array, from_db
@@ -31,6 +30,8 @@ def goodput_table(link: Link) -> Array:
 
     The table's staircase is averaged over a normal error of `SPREAD_DB` in the SINR.
     """
+    from scipy.special import ndtr
+
     level_db = LOWEST_DB + STEP_DB * np.arange(LEVELS)
     reached = ndtr((level_db[:, None] - mcs.thresholds_db(link)) / SPREAD_DB)
     # An outer loop pushes until blocks fail at its target rate, unless it is at the top scheme.
