@@ -93,7 +93,8 @@ def _agent(entry: Entry, networks: Networks) -> Contender:
     if trained != now and "task" not in run.env:
         notes.append(f"trained with traffic={trained!r}, not {now!r}")
     on_gains = run.env.get("gains") is not None and networks.setup.gains is not None
-    if on_gains and not _kept_test_drops(run.folder):
+    kept = json.loads((run.folder / RUN).read_bytes()).get("drops") == "training"
+    if on_gains and not kept:
         notes.append("trained on every drop of its gains, so it may have met the test's")
     shipped = entry.model.lower().startswith("pretrained:")
     return Contender(
@@ -103,12 +104,8 @@ def _agent(entry: Entry, networks: Networks) -> Contender:
         ),
         _digests(run.folder / WEIGHTS, run.folder / RUN),
         tuple(notes),
-        trained_on_drops=on_gains,
+        trained_on_drops=on_gains and kept,
     )
-
-
-def _kept_test_drops(folder: Path) -> bool:
-    return json.loads((folder / RUN).read_bytes()).get("drops") == "training"
 
 
 def _users(kind: Kind, entry: Entry, networks: Networks, defaults: dict[str, Any]) -> Contender:

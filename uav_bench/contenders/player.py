@@ -38,7 +38,8 @@ class Player:
         self._model: Model | None = None
         with user_code.watched() if contender.foreign else nullcontext(), seeded(0):
             self._wrap = named(entry.wrap)
-            self._statistics = entry.vecnormalize and load_statistics(entry.vecnormalize)
+            source = entry.vecnormalize
+            self._statistics = None if source is None else load_statistics(source)
             self.policy = self._made()
             if self._model is not None:
                 self._check_model(self._model)
