@@ -14,7 +14,7 @@ import numpy as np
 from baselines.policies import answers
 from baselines.policies.base import Policy
 from baselines.policies.open_loop import with_values
-from uav_env import observations
+from uav_env import OBJECTIVES, observations
 from uav_env.drops import keep_drops
 from uav_env.engine.setup import Setup
 from uav_env.scenario.parameters import OpenLoop
@@ -145,12 +145,15 @@ def env_keywords(setup: Setup) -> dict[str, Any]:
 
 def _described(setup: Setup) -> list[Any] | None:
     """Return all that the returns depend on; None if that includes a user's own code."""
+    units = OBJECTIVES[setup.options.objective], type(setup.traffic)
+    if not all(unit.__module__.startswith("uav_env.") for unit in units):
+        return None
     keywords = env_keywords(setup)
     gains, scenario = keywords.pop("gains"), keywords.pop("scenario").model_dump_json()
     del keywords["sites"]  # a file may change, so its cells stand for it
     cells = {} if setup.network is None else vars(setup.network.cells)
     arrays = [value for value in cells.values() if isinstance(value, np.ndarray)]
     try:
-        return [json.dumps([keywords, repr(setup.options.sites)]), scenario, gains, arrays]
+        return [json.dumps([keywords, repr(units)]), scenario, gains, arrays]
     except TypeError:
         return None

@@ -6,7 +6,7 @@ import pytest
 from baselines import make_policy
 from baselines.policies import answers, lte, paper_tuning, tuning
 from baselines.rollout import geometric_mean, play_episode
-from uav_env import UAVUplinkEnv, seeds
+from uav_env import OBJECTIVES, UAVUplinkEnv, seeds
 
 DROPS = 4
 SHORT = {"duration_s": 0.1, "warm_up_s": 0, "arrivals_per_cell_s": 40, "upload_bits": 2e5}
@@ -94,6 +94,8 @@ def test_an_answer_is_kept_until_anything_behind_it_changes(searches, monkeypatc
     monkeypatch.setattr(answers, "_SOURCE", "edited")
     assert searched()
     assert searched(scheduler=OldestFirst()) and searched(scheduler=OldestFirst())
+    monkeypatch.setitem(OBJECTIVES, "mine", type("Mine", (OBJECTIVES["max_sum"],), {}))
+    assert searched(objective="mine") and searched(objective="mine")
     monkeypatch.setenv("UAV_UPLINK_CACHE", str(path / "not a folder"))
     assert searched()
 
