@@ -3,7 +3,25 @@ from dataclasses import replace
 import pytest
 
 from baselines.policies import tuning
+from uav_bench.report import page
 from uav_env import TASKS
+
+
+@pytest.fixture(autouse=True)
+def _blank_figures(request, monkeypatch):
+    """Rendering is most of a small run's time, so only tests that ask for `figures` get it."""
+
+    def blank(figure, folder, name):
+        folder.mkdir(parents=True, exist_ok=True)
+        (folder / f"{name}.png").touch()
+
+    if "figures" not in request.fixturenames:
+        monkeypatch.setattr(page, "save_figure", blank)
+
+
+@pytest.fixture
+def figures():
+    pass
 
 
 @pytest.fixture(scope="session")

@@ -235,7 +235,7 @@ def test_the_pace_of_the_first_episodes_gives_the_time_left(monkeypatch):
     assert left == [0, 0, 0, 15 * 996]
 
 
-def test_ground_users_rates_and_cost_are_reported(evaluate, tmp_path):
+def test_ground_users_rates_and_cost_are_reported(evaluate, tmp_path, figures):
     env = UAVUplinkEnv(scenario="3gpp_uma", action="wideband", step="interval")
     env.reset(seed=0)
     cost = env.step(np.ones(57))[4]["cost"]

@@ -25,7 +25,7 @@ BURSTY = (
 )
 
 
-def test_the_default_policy_beats_olpc_at_full_size(evaluate, tmp_path):
+def test_the_default_policy_beats_olpc_at_full_size(evaluate, tmp_path, figures):
     results = evaluate("--episodes", 8)
     best = results["policies"]["td_maxsum_qos"]
     assert results["format"] == 1 and results["config"]["episode_seeds"] == list(range(8))
@@ -65,7 +65,7 @@ def test_an_interrupted_run_carries_on_to_the_same_result(
         return list(tmp_path.glob("out/episodes/*/[0-9]*.npz"))
 
     process = start(root / "evaluate.py", *run, "--jobs", 1, "--out", "out")
-    wait_for(lambda: len(saved()) > 42)
+    wait_for(lambda: len(saved()) > 10)
     process.send_signal(how)
     assert process.wait() != 0 and "Traceback" not in process.stderr.read()
     damaged, *kept = saved()
@@ -272,7 +272,7 @@ def test_a_cluster_gives_the_local_results_though_a_worker_dies(
         with Client(address) as client:
             client.wait_for_workers(2, timeout=120)
         process = start(root / "evaluate.py", *run, "--cluster", address, "--out", "remote")
-        wait_for(lambda: len(list(tmp_path.glob("remote/episodes/*/*.npz"))) > 20)
+        wait_for(lambda: len(list(tmp_path.glob("remote/episodes/*/*.npz"))) > 6)
         workers[0].kill()
         assert not (tmp_path / "remote/results.json").exists()
         assert process.wait(240) == 0

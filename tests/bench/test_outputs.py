@@ -14,16 +14,9 @@ import uav_bench
 from uav_bench import Entry
 from uav_bench.cli import jobs
 from uav_bench.folders import RESULT_FILES
-from uav_bench.report.page import Report
-from uav_bench.results import Results
 from uav_env import UAVUplinkEnv
 
 ONE = ("--scenario", "small", "--episodes", 1, "--policy", "olpc", "--jobs", 1)
-
-
-@pytest.fixture
-def no_page(monkeypatch):
-    monkeypatch.setattr(Results, "report", lambda _: Report(""))
 
 
 @contextmanager
@@ -40,7 +33,7 @@ def room_for(size):
         signal.signal(signal.SIGXFSZ, handler)
 
 
-def test_every_file_that_a_run_writes_is_guarded(evaluate, command, tmp_path):
+def test_every_file_that_a_run_writes_is_guarded(evaluate, command, tmp_path, figures):
     evaluate(*ONE)
     written = {path.name for path in (tmp_path / "out").glob("[!.]*.*")} - {"evaluation.json"}
     assert written == set(RESULT_FILES)
@@ -63,7 +56,7 @@ def test_an_export_replaces_no_file_of_the_user(command, tmp_path, flag, name):
     assert code == 2 and "exists" in printed and (tmp_path / name).read_text() == "mine"
 
 
-def test_an_export_replaces_an_earlier_one_but_no_input_or_other_output(command, no_page):
+def test_an_export_replaces_an_earlier_one_but_no_input_or_other_output(command):
     for _ in range(2):
         assert command("evaluate", *ONE, "--export-gains", "a.npz", "--trace", "a.csv")[0] == 0
     assert "an input" in command("evaluate", "--gains", "a.npz", "--export-gains", "./a.npz")[1]
@@ -73,9 +66,7 @@ def test_an_export_replaces_an_earlier_one_but_no_input_or_other_output(command,
 @pytest.mark.parametrize(
     "flags", [("--video", "a.mp4"), ("--record", "uav/a-v0"), ("--trace", "a.csv", "--episodes", 9)]
 )
-def test_a_full_disk_gives_one_line_and_leaves_no_half(
-    command, monkeypatch, tmp_path, no_page, flags
-):
+def test_a_full_disk_gives_one_line_and_leaves_no_half(command, monkeypatch, tmp_path, flags):
     monkeypatch.setenv("MINARI_DATASETS_PATH", "data")
     with room_for(15_000):
         code, printed = command("evaluate", *ONE, *flags)
@@ -93,7 +84,7 @@ def test_running_out_gives_one_line(command, monkeypatch, error, words):
     assert code == 2 and words in printed and len(printed.splitlines()) == 1
 
 
-def test_the_trace_holds_each_tti_of_the_episodes_that_were_scored(here, tmp_path, no_page):
+def test_the_trace_holds_each_tti_of_the_episodes_that_were_scored(here, tmp_path):
     def rising(observation):
         return np.tile(np.linspace(-0.5, 1, 4), (9, 1))
 

@@ -23,7 +23,7 @@ def out(evaluate, tmp_path):
     return tmp_path / "out"
 
 
-def test_names_stay_text_in_every_file(out):
+def test_names_stay_text_in_every_file(out, figures):
     for name in ("table.csv", "samples.csv"):
         with (out / name).open() as file:
             assert {row["policy"] for row in csv.DictReader(file)} == {"olpc", "'" + NAME}
@@ -36,7 +36,7 @@ def test_names_stay_text_in_every_file(out):
 
 
 @pytest.mark.slow
-def test_the_page_opens_alone_in_a_browser(out, tmp_path):
+def test_the_page_opens_alone_in_a_browser(out, tmp_path, figures):
     browser = shutil.which("chromium") or shutil.which("google-chrome")
     if browser is None:
         pytest.skip("no Chromium on the PATH")

@@ -9,8 +9,6 @@ import pytest
 import uav_bench
 from uav_bench import digests, evaluation, workers
 from uav_bench.episode_store import EpisodeStore
-from uav_bench.report.page import Report
-from uav_bench.results import Results
 from uav_env import InputError
 
 RUN = {"scenario": "small", "episodes": 4, "jobs": 1}
@@ -27,11 +25,6 @@ def act(observation, episode_start):
 
 act.env_options = {{"action": "wideband", "step": "interval"}}
 """
-
-
-@pytest.fixture(autouse=True)
-def _no_page(monkeypatch):
-    monkeypatch.setattr(Results, "report", lambda _: Report(""))
 
 
 @pytest.fixture

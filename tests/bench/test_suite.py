@@ -10,7 +10,6 @@ from agents.runs import PRETRAINED
 from baselines import POLICIES
 from baselines.rollout import Scorekeeper
 from uav_bench import Entry
-from uav_bench.report import page
 from uav_bench.results import Results
 from uav_env import InputError
 from uav_env.seeds import episode_seed
@@ -24,12 +23,6 @@ def plays(monkeypatch):
     play, played = Scorekeeper.play, []
     monkeypatch.setattr(Scorekeeper, "play", lambda *a: played.append(a[1]) or play(*a))
     return played
-
-
-@pytest.fixture
-def no_pages(monkeypatch):
-    monkeypatch.setattr(Results, "report", lambda _: page.Report(""))
-    monkeypatch.setattr(page, "save_figure", lambda _, to, name: (to / f"{name}.png").touch())
 
 
 def on_nine_cells(observation):
@@ -90,7 +83,7 @@ def test_a_policy_that_can_play_no_task_is_refused_before_any_episode(plays):
     assert not plays
 
 
-def test_an_interrupted_suite_carries_on(plays, monkeypatch, no_pages):
+def test_an_interrupted_suite_carries_on(plays, monkeypatch):
     whole = uav_bench.evaluate("random", suite=True, jobs=1)
     with monkeypatch.context() as patch, pytest.raises(KeyboardInterrupt):
         patch.setattr(Results, "write", lambda *_: signal.default_int_handler(0, None))
@@ -100,7 +93,7 @@ def test_an_interrupted_suite_carries_on(plays, monkeypatch, no_pages):
     assert len(plays) == 6 and rest["overall"]["random"]["iqm"] == whole["overall"]["random"]["iqm"]
 
 
-def test_a_suite_json_passes_its_check_unless_it_was_changed(command, tmp_path, no_pages):
+def test_a_suite_json_passes_its_check_unless_it_was_changed(command, tmp_path):
     def check(change=lambda _: None, *flags):
         record = json.loads((tmp_path / "out/suite.json").read_text())
         change(record)
@@ -126,9 +119,7 @@ def test_a_suite_json_passes_its_check_unless_it_was_changed(command, tmp_path, 
     assert "random's return" in check(anothers_returns, "--policy", "random")[1]
 
 
-def test_a_tasks_datasets_hold_training_episodes_and_its_reference_scores(
-    evaluate, monkeypatch, no_pages
-):
+def test_a_tasks_datasets_hold_training_episodes_and_its_reference_scores(evaluate, monkeypatch):
     import minari
 
     monkeypatch.setenv("MINARI_DATASETS_PATH", "data")
@@ -149,7 +140,7 @@ def test_a_tasks_datasets_hold_training_episodes_and_its_reference_scores(
 
 
 @pytest.mark.slow
-def test_the_leaderboard_holds_every_baseline_and_agent(command, tmp_path, monkeypatch):
+def test_the_leaderboard_holds_every_baseline_and_agent(command, tmp_path, monkeypatch, figures):
     from uav_bench.studies import leaderboard
 
     assert {spec.partition(":")[0] for spec in leaderboard.baseline_specs()} == set(POLICIES)
