@@ -27,13 +27,14 @@ RECURRENT: dict[str, Any] = {
     "rounds": 48,
     "later_rounds": 4,
     "width": 8,
-    "steps": 100_000,
+    "steps": 32_000,
 }
 """The recurrent network's defaults."""
 
 RECIPES: dict[str, dict[str, Any]] = {
     "small": {"observe": "segments", "later_rounds": 8},
-    "coexistence": {"observe": "segments"},
+    "estimated": {"steps": 24_000},
+    "coexistence": {"observe": "segments", "steps": 20_000},
     "flight": {"later_rounds": 0},  # an outer loop learns from a TTI only if the next is alike
 }
 """Where a task's differ from those."""

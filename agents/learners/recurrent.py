@@ -47,6 +47,8 @@ class RecurrentLearner(GradientLearner):
     def advance(self, learning_rate: float, progress: float) -> int:
         """Play an interval, and learn from each of its decisions."""
         setup, tracks = self._setup, self._tracks
+        if self.training.init is not None:  # trained weights need no easy start
+            progress = (2 + progress) / 3
         under_way = self._ttis_played % (setup.intervals * setup.actions.ttis) > 0
         tracks.begin(self._observation, same_uavs=under_way and not setup.bursty)
         softness = FIRST_SOFTNESS * (LAST_SOFTNESS / FIRST_SOFTNESS) ** min(1.5 * progress, 1)

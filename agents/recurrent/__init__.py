@@ -7,8 +7,8 @@ torch, and `compiled` acts, in Numba. Those two mirror each other, stage for sta
 
 # The feature counts: per link from the observation and from a trial, and per slot.
 OBSERVED, JUDGED, SLOT_FEATURES = 10, 9, 5
-MEMORY = 3  # channels that a link carries; the first adds to its log weight
-SEEN = OBSERVED + JUDGED + MEMORY
+SEEN = OBSERVED + JUDGED + 1  # and the link's memory, which adds to its log weight
 WIDER = 3  # the layer shared by the links, over the one shared by the slots
 
-LOWEST_LOG_POWER, LONGEST_MOVE, LARGEST_MEMORY = -13.0, 4.0, 12.0
+FIRST_PACE = 1.0  # an untrained network's longest move; it can learn any from 0 to 8 times that
+LOWEST_LOG_POWER, LONGEST_MOVE, LARGEST_MEMORY = -13.0, 4.0, 10.0

@@ -55,13 +55,13 @@ class Tracks:
         self._links = max(1, *(len(scene.rows) for scene in self._scenes))
         self.view = self._batched_view(views)
         state = State(*map(self._stacked, zip(*(track.state for track in tracks), strict=True)))
-        state = self._network(self.view, state._replace(memory=_as_features(state.memory)), learnt)
+        state = self._network(self.view, state, learnt)
         log_power, moved, memory = (part.detach().cpu().numpy() for part in state)
         for index, track in enumerate(tracks):
             uavs, links = track.scene.uavs, len(track.scene.rows)
             track.state.log_power[:, :uavs] = log_power[index, :, :uavs]
             track.state.moved[:, :uavs] = moved[index, :, :uavs]
-            track.state.memory[:, :links] = memory[:, index, 0, :links]
+            track.state.memory[:, :links] = memory[index, :, :links]
         return state.log_power
 
     def action(self, log_power: Array) -> Array:
@@ -87,7 +87,7 @@ class Tracks:
         axes = {"cross": 2, "limits": 0}
         parts = zip(View._fields, zip(*views, strict=True), strict=True)
         view = View(*(self._stacked(arrays, axes.get(name, 1)) for name, arrays in parts))
-        return view._replace(features=_as_features(view.features))
+        return view._replace(features=view.features.transpose(0, 1)[:, :, None])
 
     def _stacked(self, arrays: Sequence[Array], link_axes: int = 1) -> Tensor:
         """Stack arrays whose last axes are by link, cut or padded with zeros."""
@@ -97,11 +97,6 @@ class Tracks:
             corner = tuple(map(slice, map(min, array.shape, shape)))
             place[corner] = array[corner]
         return torch.as_tensor(batch, device=self._device)
-
-
-def _as_features(values: Tensor) -> Tensor:
-    """Return [network, feature, link] as [feature, network, 1, link]."""
-    return values.transpose(0, 1)[:, :, None]
 
 
 def _each(batch: Observation) -> list[Observation]:

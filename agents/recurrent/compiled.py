@@ -8,11 +8,11 @@ from numba import float32
 
 from agents.layers import apply, fill
 from agents.recurrent import (
+    FIRST_PACE,
     JUDGED,
     LARGEST_MEMORY,
     LONGEST_MOVE,
     LOWEST_LOG_POWER,
-    MEMORY,
     OBSERVED,
     SEEN,
     SLOT_FEATURES,
@@ -46,13 +46,13 @@ class CompiledNetwork:
 
     def __init__(self, architecture: Architecture, weights: dict[str, Array]) -> None:
         self.architecture, width = architecture, architecture.width
-        wide, hidden, said = round_up(width, TILE_ROWS), WIDER * width, 1 + MEMORY
+        wide, hidden, said = round_up(width, TILE_ROWS), WIDER * width, TILE_ROWS
 
         def layer(name: str, inputs: int, outputs: int) -> Array:
             both = np.vstack([weights[f"{name}.weight"].T, weights[f"{name}.bias"]])
             return both.reshape(inputs + 1, outputs)
 
-        direct, deep = 2 * layer("remember_directly", SEEN, said), layer("remember", hidden, said)
+        direct, deep = 2 * layer("remember_directly", SEEN, 2), layer("remember", hidden, 2)
         joined = np.vstack([direct[:-1], direct[-1] + deep[-1], deep[:-1]])
         remember = padded(joined, (SEEN + 1 + WIDER * wide, said + wide), "f4")
         context = np.roll(layer("context", hidden, width), 1, axis=0)
@@ -61,7 +61,7 @@ class CompiledNetwork:
             padded(layer("per_link", SEEN, hidden), (SEEN + 1, WIDER * wide), "f4"),
             remember,
             padded(layer("per_slot", SLOT_FEATURES, width), (SLOT_FEATURES + 1, wide), "f4"),
-            padded(np.roll(layer("move", width, 3), 1, axis=0), (1 + wide, TILE_ROWS), "f4"),
+            padded(np.roll(layer("move", width, 2), 1, axis=0), (1 + wide, TILE_ROWS), "f4"),
         )
 
     def refine(self, track: Track, view: View, rounds: int, spared: int = 0) -> None:
@@ -97,7 +97,7 @@ class Work(NamedTuple):
 @kernel
 def try_out(view: View, state: State, work: Work) -> None:
     """Work out what the plan would give on the observed gains."""
-    by_slot, by_link = work.by_slot, work.by_link
+    by_slot, by_link, ceiling = work.by_slot, work.by_link, view.limits[0, 3]
     slots, size = state.log_power.shape
     for slot in range(slots):
         for link in range(size):
@@ -112,8 +112,10 @@ def try_out(view: View, state: State, work: Work) -> None:
         for link in range(size):
             signal = serving[link] * by_slot[POWER, slot, link]
             by_slot[SINR, slot, link] = sinr = signal / by_slot[TOTAL, slot, link]
+            over = min(max(sinr / ceiling - float32(0.6), float32(0)), float32(10))
             by_slot[TOTAL, slot, link] += signal
-            nats = np.log(float32(1) + sinr)
+            by_slot[TOTAL, slot, link] *= float32(1) + float32(6) * over * over
+            nats = np.log(float32(1) + min(sinr, ceiling))
             by_slot[NATS, slot, link] = nats / float32(2)
             by_link[SE, link] += nats * float32(1 / math.log(2) / slots)
             by_link[SPENT, link] += by_slot[POWER, slot, link] * float32(1 / slots)
@@ -151,18 +153,18 @@ def judge(view: View, work: Work, rounds_left: int) -> None:
 @kernel
 def remember(layers: Layers, state: State, work: Work) -> None:
     """Update each link's memory; set its log weight, and the context that it gives its slots."""
-    by_link, memory, hidden_end = work.by_link, state.memory, len(layers.remember)
-    said = by_link[hidden_end:SE]
-    for channel in range(MEMORY):
-        for link in range(memory.shape[1]):
-            by_link[OBSERVED + JUDGED + channel, link] = 2 * _softsign(memory[channel, link] / 2)
+    by_link, memory, hidden_end = work.by_link, state.memory[0], len(layers.remember)
+    for link in range(len(memory)):
+        by_link[OBSERVED + JUDGED, link] = 2 * _softsign(memory[link] / 2)
     apply(layers.per_link, by_link, by_link[SEEN + 1 : hidden_end], True)
-    apply(layers.remember, by_link, said, False)
-    for link in range(memory.shape[1]):
-        for channel in range(MEMORY):
-            wanted = memory[channel, link] + said[1 + channel, link] / 2
-            memory[channel, link] = min(max(wanted, -LARGEST_MEMORY), LARGEST_MEMORY)
-        by_link[WEIGHT, link] = said[0, link] + memory[0, link]
+    apply(layers.remember, by_link, by_link[hidden_end:SE], False)
+    now, lasting, mean = by_link[hidden_end], by_link[hidden_end + 1], 0.0
+    for link in range(len(memory)):
+        memory[link] += lasting[link] / 4
+        mean += (link < work.uavs) * memory[link] / work.uavs
+    for link in range(len(memory)):
+        memory[link] = min(max(memory[link] - mean, -LARGEST_MEMORY), LARGEST_MEMORY)
+        by_link[WEIGHT, link] = now[link] + memory[link]
 
 
 @kernel
@@ -197,7 +199,7 @@ def weigh(view: View, work: Work) -> None:
 def move(layers: Layers, state: State, work: Work) -> None:
     """Change the log powers, and scale them to the limit on their sum."""
     by_slot, flat, log_power, moved = work.by_slot, work.flat, state.log_power, state.moved
-    context = work.by_link[len(layers.remember) + 1 + MEMORY :]
+    context = work.by_link[len(layers.remember) + TILE_ROWS :]
     slots, size = log_power.shape
     for index in range(moved.size):
         flat[FEATURES, index] = log_power.flat[index] / float32(4) + float32(1)
@@ -210,10 +212,10 @@ def move(layers: Layers, state: State, work: Work) -> None:
                 hidden = by_slot[unit, slot, link] + context[unit - HIDDEN, link]
                 by_slot[unit, slot, link] = max(hidden, float32(0))
     apply(layers.move, flat[ONES:], flat[end:], False)
-    gain, offset, momentum = flat[end], flat[end + 1], flat[end + 2]
     for index in range(moved.size):
-        pull = _softsign(float32(2) * flat[BALANCE, index] + offset[index] / float32(2))
-        wanted = float32(4) * gain[index] * pull + _softsign(momentum[index]) * moved.flat[index]
+        pace = float32(FIRST_PACE) * (float32(1) + _softsign(float32(2) * flat[end, index])) ** 3
+        momentum = _softsign(float32(2) * flat[end + 1, index])
+        wanted = pace * _softsign(float32(2) * flat[BALANCE, index]) + momentum * moved.flat[index]
         moved.flat[index] = min(max(wanted, float32(-LONGEST_MOVE)), float32(LONGEST_MOVE))
     for link in range(work.uavs):
         spent = float32(0)

@@ -1,9 +1,9 @@
 """The recurrent network in torch, for any number of links and slots.
 
 In a round, a layer shared by the links looks at the rates that the plan would give on the observed
-gains, and sets how much each link matters. A layer shared by links and slots then moves each log
-power, knowing what it earns and what it costs. All outputs start at zero: an untrained network
-knows nothing of power control. Its powers have no ceiling but the limit on their sum.
+gains, and sets how much each link matters. Each log power then moves toward the balance of what it
+earns and what it costs, at a pace and with a momentum set by a layer shared by links and slots.
+So the direction is built in: untrained, all links matter alike, and the plan climbs the sum rate.
 
 Features are laid out [feature, batch, slot, link], so that a layer is one matrix product.
 """
@@ -16,10 +16,10 @@ from torch import Tensor, nn
 from torch.nn.functional import softsign
 
 from agents.recurrent import (
+    FIRST_PACE,
     LARGEST_MEMORY,
     LONGEST_MOVE,
     LOWEST_LOG_POWER,
-    MEMORY,
     SEEN,
     SLOT_FEATURES,
     WIDER,
@@ -45,11 +45,11 @@ class RecurrentNetwork(nn.Module):
         super().__init__()
         self.architecture, width = architecture, architecture.width
         self.per_link = Shared(SEEN, WIDER * width)
-        self.remember = Shared(WIDER * width, 1 + MEMORY).zeroed()
-        self.remember_directly = Shared(SEEN, 1 + MEMORY).zeroed()
+        self.remember = Shared(WIDER * width, 2).zeroed()
+        self.remember_directly = Shared(SEEN, 2).zeroed()
         self.context = Shared(WIDER * width, width)
         self.per_slot = Shared(SLOT_FEATURES, width)
-        self.move = Shared(width, 3).zeroed()
+        self.move = Shared(width, 2).zeroed()
 
     def forward(self, view: View, state: State, rounds: int) -> State:
         """Return the state after the last `rounds` of a decision."""
@@ -65,12 +65,16 @@ def try_out(view: View, links: Links, log_power: Tensor) -> Trial:
     power = torch.addcmul(view.ground_power, log_power.exp(), view.active)
     heard, signal = links.heard(power), links.serving * power
     sinr = signal / heard
-    return Trial(power, sinr, heard + signal, torch.log1p(sinr), power.mean(dim=1, keepdim=True))
+    # Near the rate model's ceiling, more SINR earns ever less, as if the receiver heard more.
+    ceiling = view.limits[..., 3:]
+    total = (heard + signal) * (1 + 6 * (sinr / ceiling - 0.6).clamp(0, 10).square())
+    nats = torch.log1p(sinr.clamp(max=ceiling))
+    return Trial(power, sinr, total, nats, power.mean(dim=1, keepdim=True))
 
 
 def judge(view: View, trial: Trial, rounds_left: int) -> Tensor:
     """Return each link's features from a trial."""
-    remaining, qos, budget = view.limits.split(1, dim=2)
+    remaining, qos, budget, _ = view.limits.split(1, dim=2)
     se = trial.nats.mean(dim=1, keepdim=True) / math.log(2)
     rate = view.earned + view.scale * se
     log_rate = torch.log(rate + 0.01)
@@ -91,11 +95,14 @@ def remember(
     layers: RecurrentNetwork, view: View, judged: Tensor, memory: Tensor
 ) -> tuple[Tensor, Tensor, Tensor]:
     """Return each link's new memory, its log weight, and the context that it gives its slots."""
-    seen = torch.cat([view.features, judged, 2 * softsign(memory / 2)])
+    seen = torch.cat([view.features, judged, 2 * softsign(memory / 2)[None]])
     hidden = layers.per_link.rectified(seen)
-    said = layers.remember(hidden) + 2 * layers.remember_directly(seen)
-    memory = (memory + said[1:] / 2).clamp(-LARGEST_MEMORY, LARGEST_MEMORY)
-    return memory, said[0] + memory[0], layers.context(hidden)
+    now, lasting = layers.remember(hidden) + 2 * layers.remember_directly(seen)
+    # Only ratios of weights count, so the UAVs' memories are kept around zero.
+    memory = memory + lasting / 4
+    mean = (memory * view.active).sum(2, keepdim=True) / view.active.sum(2, keepdim=True).clamp(1)
+    memory = (memory - mean).clamp(-LARGEST_MEMORY, LARGEST_MEMORY)
+    return memory, now + memory, layers.context(hidden)
 
 
 def weigh(view: View, links: Links, trial: Trial, log_weight: Tensor) -> Tensor:
@@ -117,9 +124,10 @@ def move(
     halved = torch.stack([state.log_power / 2 + 2, trial.nats, state.moved, balance]) / 2
     features = torch.cat([halved, torch.tanh(2 * balance)[None]])
     hidden = (layers.per_slot(features) + context).relu_()
-    # A move that is not tied to the balance learns to level the slots, and then finds no way on.
-    gain, offset, momentum = layers.move(hidden)
-    moved = 4 * gain * softsign(balance + offset / 2) + softsign(momentum) * state.moved
+    # A move that is free to go against the balance learns to level the slots, or to read the
+    # weights upside down, and then finds no way on.
+    pace, momentum = softsign(2 * layers.move(hidden))
+    moved = FIRST_PACE * (1 + pace) ** 3 * softsign(balance) + momentum * state.moved
     moved = moved.clamp(-LONGEST_MOVE, LONGEST_MOVE)
     log_power = (state.log_power + moved).clamp(min=LOWEST_LOG_POWER)
     return log_power - log_power.exp().mean(dim=1, keepdim=True).clamp(min=1).log(), moved

@@ -11,7 +11,7 @@ import numpy as np
 
 from agents.credit import horizon, queue_now
 from agents.layers import first_logits
-from agents.recurrent import MEMORY, OBSERVED
+from agents.recurrent import OBSERVED
 from baselines.experts.filtering import GainFilter
 from baselines.experts.scene import Scene
 from baselines.solvers.lanes import padded, round_up
@@ -33,7 +33,7 @@ class View(NamedTuple):
     earned: Any  # a link's rate at the interval's end is earned + scale × its SE from now on
     scale: Any
     head: Any  # the first link of each link's cell
-    limits: Any  # [1, 3]: the share of the interval left, the QoS floor, the ground's budget
+    limits: Any  # [1, 4]: the interval's share left, QoS floor, ground budget, highest useful SINR
     features: Any  # [feature, link]
 
 
@@ -42,7 +42,7 @@ class State(NamedTuple):
 
     log_power: Any  # [slot, link]; a flat P_max is 0
     moved: Any  # its last change
-    memory: Any  # [channel, link]
+    memory: Any  # [1, link]: the part of the log weight that builds up over the rounds
 
 
 class Track:
@@ -55,7 +55,7 @@ class Track:
         if setup.scenario.knowledge != Knowledge():
             self.belief = GainFilter(scene, earlier.belief if earlier else None)
         log_power = first_logits(slots, setup.rows)[:, scene.rows] + FIRST_LOG_POWER
-        parts = log_power, np.zeros((slots, 0)), np.zeros((MEMORY, 0))
+        parts = log_power, np.zeros((slots, 0)), np.zeros((1, 0))
         self.state = State(*map(self._padded, parts))
         self._steady: View | None = None
 
@@ -100,22 +100,23 @@ class Track:
         links, size = len(scene.rows), self.state.memory.shape[1]
         snr = scene.snr if self.belief is None else self.belief.snr()
         cross, own = padded(snr, (len(snr), size, size), np.float32), np.arange(links)
-        serving = cross[:, own, own] / scene.curve.gap
+        (slope, gap, ceiling), serving = scene.curve, cross[:, own, own]
+        serving /= gap
         cross[:, own, own] = 0
         active, ground_power, ground_share = own < scene.uavs, np.zeros(links), np.zeros(links)
         if scene.uavs < links:
             ground_power[~active] = scene.ground_power()
             sinr = serving * ground_power / (1 + ground_power @ cross[:, :links, :links])
-            ground_share[~active] = 1 / (scene.curve.slope * np.log2(1 + sinr).mean(axis=0).sum())
+            ground_share[~active] = 1 / (slope * np.log2(1 + sinr).mean(axis=0).sum())
         cell = scene.setup.cell_of_row[scene.uav_rows]
         head = np.append(np.searchsorted(cell, cell), np.arange(scene.uavs, size))
-        by_link = active, ground_power, ground_share, own * 0, scene.curve.slope * scene.sharers
+        by_link = active, ground_power, ground_share, own * 0, slope * scene.sharers
         return View(
             self._padded(serving),
             cross,
             *(self._padded(values[None]) for values in by_link),
             head[None],
-            np.array([[1, scenario.traffic.qos, scenario.ground.budget]], np.float32),
+            np.array([[1, scenario.traffic.qos, scenario.ground.budget, ceiling]], np.float32),
             self._padded(_features(scene, serving.mean(axis=0), cross, head[: scene.uavs])),
         )
 
