@@ -32,9 +32,10 @@ RECURRENT: dict[str, Any] = {
 """The recurrent network's defaults."""
 
 RECIPES: dict[str, dict[str, Any]] = {
-    "small": {"observe": "segments", "later_rounds": 8},
+    "small": {"observe": "segments", "later_rounds": 8, "steps": 24_000},
     "estimated": {"steps": 24_000},
     "coexistence": {"observe": "segments", "steps": 20_000},
+    "bursty": {"steps": 24_000},
     "flight": {"later_rounds": 0},  # an outer loop learns from a TTI only if the next is alike
 }
 """Where a task's differ from those."""

@@ -39,7 +39,7 @@ LEARNERS: dict[tuple[Any, Any], Callable[..., Learner]] = {
     ("unrolled", "recurrent"): RecurrentUnrolledLearner,
     ("reinforce", "recurrent"): ReinforceLearner,
 }
-VALIDATIONS = 10
+VALIDATIONS, LONG_VALIDATIONS = 10, 4  # in a run; fewer where they play long episodes
 CHECKPOINT_S = 15.0
 WARM_UP = 0.02  # the share of a run over which the learning rate rises
 
@@ -96,6 +96,7 @@ def train(
     env_seed = episode_seed("training", training.seed, progress.steps % 2**29)
     learner = LEARNERS[training.algo, training.network](network, training, env, env_seed)
     validate = Validation(env, training)
+    validations = LONG_VALIDATIONS if validate.long else VALIDATIONS
     if stored:
         learner.restore(as_tensors(stored[0], "cpu"))
         learner.set_normalisation(progress.normalisation)
@@ -108,7 +109,7 @@ def train(
     started = time.monotonic() - progress.seconds, time.process_time() - progress.cpu_seconds
     while True:
         share = progress.share(training)
-        if _validation_is_due(share, progress):
+        if _validation_is_due(share, progress, validations):
             scores = validate(network.compiled())
             board.add(scores, progress.steps)
             progress.note(scores, trained=training.init is not None)
@@ -155,10 +156,10 @@ def _first_network(training: Training, init: str | None) -> Network:
     return network.to("cuda" if torch.cuda.is_available() else "cpu")
 
 
-def _validation_is_due(share: float, progress: Progress) -> bool:
+def _validation_is_due(share: float, progress: Progress, validations: int) -> bool:
     last = progress.curve[-1] if progress.curve else {}
     unjudged = last.get("steps") != progress.steps or RETURN not in last
-    return unjudged and (share == 1 or share * VALIDATIONS >= len(progress.curve))
+    return unjudged and (share == 1 or share * validations >= len(progress.curve))
 
 
 def _advance(learner: Learner, share: float, progress: Progress, folder: Path) -> int:

@@ -24,6 +24,7 @@ class Validation:
         setup = self._env.setup
         intervals = max(DROPS, LINKS // setup.cells if training.task else 0)
         self._episodes = -(-intervals // setup.intervals)
+        self.long = setup.intervals > 1
         self._references = {}
         olpc = "olpc:tune=true" if training.task else "olpc"
         for name, spec in (("expert", training.expert or ""), ("olpc", olpc)):
