@@ -1,0 +1,12 @@
+"""From nothing to a score: plain Stable-Baselines3 PPO on the task `small`."""
+
+from stable_baselines3 import PPO
+
+import agents
+import uav_bench
+
+envs = agents.make_sb3_env(32, task="small")
+settings = {"n_steps": 16, "batch_size": 128, "n_epochs": 1, "gamma": 0.5, "gae_lambda": 0.5}
+model = PPO(agents.UAVPolicy, envs, learning_rate=5e-3, seed=0, **settings).learn(20_000)
+mine = uav_bench.evaluate({"mine": model}, task="small")["policies"]["mine"]
+print(f"score {mine['score']:.1f}, where tuned OLPC has 0 and the expert 100")
