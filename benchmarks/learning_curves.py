@@ -1,33 +1,34 @@
-"""Plot run folders' validation curves: python -m benchmarks.learning_curves OUT RUN [RUN ...]"""
+"""Plot run folders' validation scores: python -m benchmarks.learning_curves OUT RUN [RUN ...]"""
 
 import sys
 from pathlib import Path
 
 from agents import runs
+from agents.validation import SCORE
 from uav_bench.report import figures
 from uav_env.files.stored import read_record
 
 
 def main() -> None:
-    out, *folders = map(Path, sys.argv[1:])
+    out, *sources = sys.argv[1:]
     figure, (axes,) = figures.panels()
-    for index, folder in enumerate(folders):
-        training = runs.open_run(folder).training
-        curve = read_record(folder / runs.PROGRESS, runs.FORMAT)["curve"]
-        steps = [point["steps"] / 1000 for point in curve]
-        share = [100 * point["vs_olpc/geometric_mean"] for point in curve]
-        axes.plot(
-            steps, share, label=f"{training.algo}, seed {training.seed}", **figures.style(index + 1)
-        )
-    expert = share[-1] / curve[-1]["vs_expert/geometric_mean"]
-    axes.axhline(expert, label=training.expert, **figures.style(0))
+    for index, source in enumerate(sources):
+        run = runs.open_run(source)
+        curve = read_record(run.folder / runs.PROGRESS, runs.FORMAT)["curve"]
+        points = [(point["steps"] / 1000, point[SCORE]) for point in curve if SCORE in point]
+        if not points:
+            sys.exit(f"error: {source} has no validation scores")
+        label = source.removeprefix("pretrained:")
+        axes.plot(*zip(*points, strict=True), label=label, **figures.style(index + 1))
+    axes.axhline(100, label="expert", **figures.style(0))
     axes.set(
         xlabel="Env steps (thousands)",
-        ylabel="Geometric-mean SE (% of OLPC's)",
+        ylabel="Score",
+        ylim=(0, 105),
         title="On the validation seeds",
     )
     figures.add_legend(figure, axes)
-    figures.save_figure(figure, out, "learning")
+    figures.save_figure(figure, Path(out), "learning")
 
 
 if __name__ == "__main__":
