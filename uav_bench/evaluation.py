@@ -20,7 +20,7 @@ from uav_bench.contenders.entry import MODES
 from uav_bench.contenders.player import Player
 from uav_bench.digests import digest, source_digest, source_is_shared
 from uav_bench.episode_store import EpisodeStore, reference_store
-from uav_bench.lineup import Lineup, by_name, references_of
+from uav_bench.lineup import BASELINE, Lineup, by_name, references_of
 from uav_bench.networks import Networks
 from uav_bench.session import Session
 from uav_bench.workers import Job, Workers
@@ -146,6 +146,7 @@ class Evaluation:
                     self.notes.append(f"{name}: P0 = {p0:g} dBm, alpha = {alpha:g}.")
                 if warning := forecast.ecos_warning(player, self.episodes):
                     warnings.warn(f"{name}: {warning}", stacklevel=2)
+        self.player(BASELINE).warm_up()  # here, once, and not in every worker
 
     def play(
         self, store: Path | None, workers: Workers, label: str = "episodes"
@@ -155,7 +156,7 @@ class Evaluation:
         names: dict[str, list[str]] = {}
         for name in self.contenders:
             names.setdefault(self.keys[name], []).append(name)
-        jobs = {k: Job(k, self.contenders[n[0]], self.networks, 0, 0) for k, n in names.items()}
+        jobs = {key: self._job(first) for key, (first, *_) in names.items()}
         stores = {key: kept for key, n in names.items() if (kept := self._store(n[0], store))}
         session = Session(jobs, stores, self.seeds, lambda job: self.player(names[job.key][0]))
         with closing(session.play(workers, label)) as failures:
@@ -169,6 +170,15 @@ class Evaluation:
             name: [each.played for _, each in sorted(session.episodes[self.keys[name]].items())]
             for name in self.contenders
         }
+
+    def unplayed_references(self) -> list[Job]:
+        """Return a job for each of a task's references that has no saved episode yet."""
+        stores = {name: self._store(name, None) for name in self.references}
+        return [
+            self._job(name)
+            for name, store in stores.items()
+            if store and not store.load(self.keys[name], 1)
+        ]
 
     def caution(self, text: str) -> None:
         """Warn now, and keep the words for the report."""
@@ -193,6 +203,9 @@ class Evaluation:
                 raise InputError(f"{name}: {cause}") from None
             else:
                 raise
+
+    def _job(self, name: str) -> Job:
+        return Job(self.keys[name], self.contenders[name], self.networks)
 
     def _store(self, name: str, folder: Path | None) -> EpisodeStore | None:
         """Return where a policy's episodes are saved. A task's references serve every run."""

@@ -11,12 +11,13 @@ from concurrent.futures import BrokenExecutor
 from contextlib import nullcontext, suppress
 from dataclasses import dataclass, field
 from pathlib import Path
-from typing import NamedTuple
+from typing import Any, NamedTuple
 from uuid import uuid4
 
 from joblib import Parallel, cpu_count, delayed, parallel_config
 from threadpoolctl import threadpool_limits
 
+from uav_bench import terminal
 from uav_bench.contenders import user_code
 from uav_bench.contenders.contender import Contender
 from uav_bench.contenders.player import Player
@@ -34,8 +35,8 @@ class Job(NamedTuple):
     key: str  # names the contender on these networks
     contender: Contender
     networks: Networks
-    episode: int
-    seed: int
+    episode: int = 0
+    seed: int = 0
 
 
 class Done(NamedTuple):
@@ -95,15 +96,26 @@ class Workers:
         with threadpool_limits(1):
             yield from (play(job, player) for job, here in zip(jobs, stays, strict=True) if here)
         if sent := [job for job, here in zip(jobs, stays, strict=True) if not here]:
-            yield from self._on_cores(sent) if self.cluster is None else self._on_cluster(sent)
+            yield from (
+                self._on_cores(_play_for, sent) if self.cluster is None else self._on_cluster(sent)
+            )
 
-    def _on_cores(self, jobs: list[Job]) -> Iterator[Done]:
+    def prepare(self, jobs: list[Job]) -> None:
+        """Make these policies on all cores at once, for what that tunes or compiles onto disk."""
+        if len(jobs) > 1 and self.count > 1 and self.cluster is None and source_is_shared():
+            if self.show_progress:
+                terminal.say(
+                    "Tuning the references and compiling kernels; later runs reuse both ..."
+                )
+            list(self._on_cores(_make, jobs))
+
+    def _on_cores(self, work: Callable[[Job, _Origin], Any], jobs: list[Job]) -> Iterator[Any]:
         origin = _Origin()
         with parallel_config("loky", inner_max_num_threads=1), warnings.catch_warnings():
             warnings.filterwarnings("ignore", module="joblib")  # that a failed run left jobs undone
             pool = Parallel(self.count, return_as="generator_unordered", batch_size=1)
             try:
-                yield from pool(delayed(_play_beside)(job, origin) for job in jobs)
+                yield from pool(delayed(_beside)(work, job, origin) for job in jobs)
             except BrokenExecutor:
                 raise InputError(
                     "a worker process died, most likely for lack of memory: use fewer --jobs. "
@@ -134,11 +146,16 @@ def _play_parcel(parcel: _Parcel) -> Done:
     return _play_for(parcel.job, parcel.origin)
 
 
-def _play_beside(job: Job, origin: _Origin) -> Done:
+def _beside(work: Callable[[Job, _Origin], Any], job: Job, origin: _Origin) -> Any:
     if origin.pid != os.getpid() and not hasattr(_local, "watch"):
         _local.watch = threading.Thread(target=_leave_with, args=[origin.pid], daemon=True)
         _local.watch.start()
-    return _play_for(job, origin)
+    return work(job, origin)
+
+
+def _make(job: Job, _: _Origin) -> None:
+    with suppress(Exception), warnings.catch_warnings(action="ignore"):  # the origin meets them too
+        Player(job.contender, job.networks).warm_up()
 
 
 def _play_for(job: Job, origin: _Origin) -> Done:

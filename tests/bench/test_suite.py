@@ -9,7 +9,7 @@ import uav_bench
 from agents.runs import PRETRAINED
 from baselines import POLICIES
 from baselines.rollout import Scorekeeper
-from uav_bench import Entry
+from uav_bench import Entry, episode_store
 from uav_bench.results import Results
 from uav_env import InputError
 from uav_env.seeds import episode_seed
@@ -152,3 +152,18 @@ def test_the_leaderboard_holds_every_baseline_and_agent(command, tmp_path, monke
     assert code == 0 and "pretrained:maxmin" in printed, printed
     html = (tmp_path / "out/leaderboard/report.html").read_text()
     assert html.index('alt="scores"') < html.index('alt="time"') < html.index("<table")
+
+
+@pytest.mark.slow
+def test_the_suite_is_the_same_on_two_cores_and_notices_a_task_that_a_script_changed(
+    two_tasks, monkeypatch, tmp_path
+):
+    with pytest.raises(InputError, match="differs in a worker"):
+        uav_bench.evaluate("random", task="maxmin", jobs=2)
+    del two_tasks["maxmin"]
+    found = []
+    for jobs in (2, 1):
+        monkeypatch.setattr(episode_store, "cache_folder", lambda jobs=jobs: tmp_path / str(jobs))
+        suite = uav_bench.evaluate("random", suite=True, jobs=jobs)
+        found.append({name: entry["returns"] for name, entry in suite["tasks"]["small"].items()})
+    assert found[0] == found[1]

@@ -6,6 +6,8 @@ from contextlib import nullcontext, suppress
 from pathlib import Path
 from typing import Any
 
+import numpy as np
+
 import agents
 import baselines
 from baselines.policies.wrappers import setup_of
@@ -58,6 +60,11 @@ class Player:
                 played = keeper.play(Adapted(policy, face), as_single(face))
         self._check_whole(keeper)
         return played
+
+    def warm_up(self) -> None:
+        """Step the env once, so that its kernels are compiled."""
+        self.env.reset(seed=0)
+        self.env.step(np.zeros(self.env.action_space.shape or (), np.float32))
 
     def _made(self) -> Any:
         kind, source = self.contender.kind, self.contender.entry.model

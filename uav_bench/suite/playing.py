@@ -68,6 +68,8 @@ class Suite:
 
     def play(self, store: Path | None, workers: Workers, folder: Path | None = None) -> None:
         """Fill `tasks`. With a folder, each task's results go into a folder of its name."""
+        waiting = [job for each in self._evaluations.values() for job in each.unplayed_references()]
+        workers.prepare(waiting[::-1])  # the last tasks take the longest to tune
         absent = {}
         for task in list(self._evaluations):
             evaluation = self._evaluations.pop(task)  # so that its policies are let go
