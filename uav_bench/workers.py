@@ -54,6 +54,7 @@ class _Origin:
     folder: str = field(default_factory=os.getcwd)
     path: tuple[str, ...] = field(default_factory=lambda: tuple(sys.path))
     pid: int = field(default_factory=os.getpid)
+    variables: dict[str, str] | None = None  # of its environment; a cluster is not sent them
 
 
 def play(job: Job, player: Callable[[Job], Player]) -> Done:
@@ -110,7 +111,7 @@ class Workers:
             list(self._on_cores(_make, jobs))
 
     def _on_cores(self, work: Callable[[Job, _Origin], Any], jobs: list[Job]) -> Iterator[Any]:
-        origin = _Origin()
+        origin = _Origin(variables=_variables())
         with parallel_config("loky", inner_max_num_threads=1), warnings.catch_warnings():
             warnings.filterwarnings("ignore", module="joblib")  # that a failed run left jobs undone
             pool = Parallel(self.count, return_as="generator_unordered", batch_size=1)
@@ -150,7 +151,16 @@ def _beside(work: Callable[[Job, _Origin], Any], job: Job, origin: _Origin) -> A
     if origin.pid != os.getpid() and not hasattr(_local, "watch"):
         _local.watch = threading.Thread(target=_leave_with, args=[origin.pid], daemon=True)
         _local.watch.start()
+    if origin.variables is not None and origin.variables != (stale := _variables()):
+        for name in stale.keys() - origin.variables.keys():
+            del os.environ[name]
+        os.environ.update(origin.variables)
     return work(job, origin)
+
+
+def _variables() -> dict[str, str]:
+    """Return the environment, less the limits on threads, which are a worker's own."""
+    return {name: value for name, value in os.environ.items() if not name.endswith("_THREADS")}
 
 
 def _make(job: Job, _: _Origin) -> None:

@@ -121,7 +121,8 @@ def test_a_worker_with_other_source_refuses_to_play():
 
 
 @pytest.mark.slow
-def test_long_lived_workers_import_a_policy_again(policy, here):
+def test_long_lived_workers_import_a_policy_again(policy, here, monkeypatch):
     before = mean(policy, jobs=2)
+    monkeypatch.setenv("LEVEL", "0.1")
     here("levels.py", "LEVEL = 0.5")
     assert mean(policy, jobs=2) == mean(policy) != before
