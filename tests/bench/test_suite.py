@@ -111,6 +111,9 @@ def test_a_suite_json_passes_its_check_unless_it_was_changed(command, tmp_path):
     assert command("evaluate", "--suite", "--policy", "random", "--jobs", 1, "--out", "out")[0] == 0
     code, printed = check(lambda _: None, "--policy", "random", "--out", "table")
     assert code == 0 and "random" in (tmp_path / "table/table.md").read_text(), printed
+    both = ("--check", "table/suite.json", "out/suite.json", "--jobs", 1)
+    assert "random (out/suite.json)" in command("evaluate", *both)[1]
+    assert "an input" in command("evaluate", *both, "--out", "table")[1]
     assert "returns make it" in check(lambda r: r["overall"]["random"].update(iqm=99))[1]
     assert "test episodes" in check(lambda r: r["config"].update(seed=1))[1]
     assert "not today's" in check(lambda r: r["config"]["tasks"].update(small="Other-v0"))[1]

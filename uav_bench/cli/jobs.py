@@ -10,11 +10,10 @@ from uav_bench.contenders import user_code
 from uav_bench.digests import digest
 from uav_bench.evaluation import Evaluation
 from uav_bench.exports import Exports
-from uav_bench.folders import REPORT_FILES
 from uav_bench.running import held, run
 from uav_bench.suite import leaderboard
 from uav_bench.suite.checking import checked
-from uav_bench.suite.playing import Suite
+from uav_bench.suite.playing import OUTPUTS, RECORD, Suite
 from uav_bench.workers import Workers
 from uav_env.errors import InputError
 from uav_env.tasks import TASKS
@@ -74,12 +73,15 @@ def _run_suite(flags: Flags, workers: Workers) -> None:
 def _check(flags: Flags, workers: Workers) -> None:
     own = ["network", "task", "suite", "shifted", "episodes", "seed", *_OF_ONE_EVALUATION]
     _refuse(flags, own, "--check takes the tasks and episodes from its files")
-    standings, shifted = checked(flags.check, flags.policy, workers)
-    report = leaderboard.report(standings, list(TASKS), shifted)
+    if flags.out and (flags.out / RECORD).resolve() in [path.resolve() for path in flags.check]:
+        raise InputError(f"{flags.out / RECORD} is an input of this run: choose another --out")
+    merged = checked(flags.check, flags.policy, workers)
+    report = leaderboard.report(merged.standings, list(TASKS), merged.shifted)
     report.show()
     if flags.out is not None:
-        with held(flags.out, {"check": True}, (*REPORT_FILES, *leaderboard.FILES)):
-            leaderboard.write_table(flags.out, standings, list(TASKS))
+        with held(flags.out, {"check": True}, OUTPUTS):
+            merged.write(flags.out / RECORD)
+            leaderboard.write_table(flags.out, merged.standings, list(TASKS))
             report.write(flags.out)
     replayed = ", ".join(["the references", *flags.policy])
     terminal.say(f"Checked: the scores follow from the returns, and {replayed} play as stated.")

@@ -21,6 +21,7 @@ from uav_env.tasks import TASKS
 
 FORMAT = 1
 RECORD = "suite.json"
+OUTPUTS = (RECORD, *REPORT_FILES, *leaderboard.FILES)
 REFERENCES = (EXPERT, PAPER, TUNED, BASELINE)
 
 
@@ -40,7 +41,7 @@ class Suite:
         }
         self.identity = {
             "policies": list(self.policies),
-            "tasks": {name: task.id for name, task in TASKS.items()},
+            "tasks": standard_config()["tasks"],
             "shifted": self.shifted,
             "seed": seed,
             "episodes": {task: each.episodes for task, each in self._evaluations.items()},
@@ -55,8 +56,7 @@ class Suite:
 
     def run(self, folder: Path | None, workers: Workers) -> dict[str, Any]:
         """Play and store the suite. Return the content of suite.json."""
-        outputs = (RECORD, *REPORT_FILES, *leaderboard.FILES, *TASKS)
-        with held(folder, self.identity, outputs) as store:
+        with held(folder, self.identity, (*OUTPUTS, *TASKS)) as store:
             self.play(store, workers, folder)
             report = self.report()
             if workers.show_progress:
@@ -124,6 +124,13 @@ class Suite:
                     raise InputError(f"{name} can play no task: {reason}")
 
 
+def standard_config() -> dict[str, Any]:
+    return {
+        "tasks": {name: task.id for name, task in TASKS.items()},
+        "seed": 0,
+        "episodes": {name: task.episodes for name, task in TASKS.items()},
+    }
+
+
 def is_standard(config: dict[str, Any]) -> bool:
-    episodes = {name: task.episodes for name, task in TASKS.items()}
-    return config["seed"] == 0 and config["episodes"] == episodes
+    return all(config[key] == value for key, value in standard_config().items())
