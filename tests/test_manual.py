@@ -3,6 +3,7 @@
 import re
 import runpy
 import tomllib
+from functools import partial
 from pathlib import Path
 from unittest import mock
 
@@ -10,6 +11,7 @@ import nbformat
 import pytest
 from nbclient import NotebookClient
 
+import uav_bench
 import uav_env
 
 ROOT = Path(__file__).parents[1]
@@ -37,6 +39,7 @@ def blocks(page, language):
 # What each example that learns must have learnt, given its variables.
 LEARNT = {
     "shared_policy": lambda names: names["after"] > names["before"] + 0.5,
+    "starter": lambda names: names["mine"]["score"] > 50,
     "cleanrl_ppo": lambda names: names["after"] > names["before"] + 2,
     "torchrl_ppo": lambda names: names["after"] > names["before"] + 1,
     "offline_minari": lambda names: names["worst_se"]["clone"] > 1.5 * names["worst_se"]["olpc"],
@@ -47,6 +50,7 @@ LEARNT = {
 def test_an_example_runs(example, capsys, tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
     monkeypatch.setenv("MINARI_DATASETS_PATH", str(tmp_path))
+    monkeypatch.setattr(uav_bench, "evaluate", partial(uav_bench.evaluate, episodes=20, jobs=1))
     with mock.patch.dict(uav_env.OBJECTIVES), mock.patch.dict(uav_env.TRAFFIC_MODELS):
         names = runpy.run_path(str(example), run_name="__main__")
     printed = capsys.readouterr().out
@@ -88,5 +92,5 @@ def test_a_pages_links_lead_somewhere(page):
 def test_every_scenario_key_is_documented():
     page = (ROOT / "docs/scenarios.md").read_text()
     for section, values in uav_env.Scenario().model_dump().items():
-        (row,) = [line for line in page.splitlines() if line.startswith(f"| `{section}`")]
-        assert not [key for key in values if f"`{key}`" not in row]
+        (row,) = re.findall(rf"^\| \[?`{section}`.*", page, re.MULTILINE)
+        assert not [key for key in values if f"`{key}`" not in row], section
