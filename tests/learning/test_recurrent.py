@@ -8,6 +8,7 @@ from agents.recurrent.batch import Tracks
 from agents.recurrent.network import RecurrentNetwork
 from agents.recurrent.track import Track
 from agents.settings import Architecture, Training
+from baselines.rollout import play_episode
 from uav_env import UAVUplinkEnv, UAVUplinkVectorEnv, observations
 
 SHORT = {"radio": {"segments": 4, "ttis_per_interval": 4}}
@@ -110,3 +111,34 @@ def test_rewards_by_segment_estimate_the_gradient_of_the_rate_formula(name):
     estimate, exact = gradients
     assert estimate @ exact / (exact @ exact) == pytest.approx(1, abs=0.05)
     assert np.corrcoef(estimate, exact)[0, 1] > 0.85
+
+
+HARD = {
+    "no UAV": {"active_fraction": 0.0, "sites": 1},
+    "zero gains": {"gains": [[0, 1e-10], [0, 0]]},
+    "one UAV": {"gains": [[1e-10]]},
+    "150 dB": {"gains": [[1e-5, 1e-20, 1e-12], [1e-13, 1e-20, 1e-20], [1e-20, 1e-18, 1e-11]]},
+    "one segment": {"sites": 2, "scenario": {"radio": {"segments": 1, "ttis_per_interval": 1}}},
+    "half blind, flying, in queues": {
+        **NETWORKS["rows"],
+        "observe": "segments",
+        "scenario": NETWORKS["rows"]["scenario"]
+        | {
+            "flight": {"path": "straight"},
+            "knowledge": {"reported_cells": 2, "delay_intervals": 1},
+        },
+    },
+    "ground users alone at first": {
+        "sites": 2,
+        "traffic": "bursty",
+        "scenario": GROUND | {"traffic": BUSY, "knowledge": {"error_db": 3}},
+    },
+}
+
+
+@pytest.mark.filterwarnings("error::RuntimeWarning")
+@pytest.mark.parametrize("name", HARD)
+def test_an_agent_copes_with_a_hard_network(name):
+    env = UAVUplinkEnv(**HARD[name])
+    se = play_episode(env, RecurrentAgent(env.setup, perturbed().compiled()), 0).se
+    assert np.isfinite(se).all() and se.any() == (name not in ("no UAV", "zero gains"))
