@@ -8,7 +8,7 @@ from stable_baselines3.common.monitor import Monitor
 
 import agents
 import baselines
-from agents.runs import open_run, pretrained_names
+from agents.runs import open_run
 from baselines import POLICIES, make_policy
 from baselines.experts import EXPERTS
 from baselines.registry import parse_spec
@@ -16,7 +16,7 @@ from baselines.rollout import geometric_mean, play_episode
 from uav_env import PRESETS, InputError, UAVUplinkEnv, observations, seeds
 
 SHORT = {"duration_s": 0.1, "warm_up_s": 0, "arrivals_per_cell_s": 40, "upload_bits": 2e5}
-AGENTS = [f"pretrained:{name}" for name in pretrained_names()]
+AGENTS = [f"pretrained:{name}" for name in ("ppo", "maxmin", "maxsum_qos", "bursty", "robust")]
 EVERYONE = [*POLICIES, *AGENTS]
 BASELINES = [spec for spec in POLICIES if spec not in EXPERTS]  # experts plan anew in a TTI
 HARD = {
