@@ -3,12 +3,16 @@
 import json
 from collections.abc import Iterator
 from pathlib import Path
-from typing import Any
+from typing import Any, get_args
 
 import numpy as np
 
 from baselines import POLICIES, solve, solve_batch
 from baselines.policies.optimizers import Optimizer
+from baselines.solvers.gp import InteriorPointSolver
+from baselines.solvers.problem import Domain
+from baselines.solvers.program import condense
+from baselines.solvers.solve import scaled_problem
 from benchmarks.measuring import QOS, Figure, drops
 from uav_env.arrays import Array
 
@@ -41,6 +45,33 @@ def reliability() -> Iterator[Figure]:
             solves += 1
     yield Figure("failed solves", failed, at_most=0, detail=f"of {solves:,}")
     yield Figure("solves that break a constraint", broken, at_most=0, detail=f"of {solves:,}")
+
+
+def stopping_rule(count: int = 6) -> Iterator[Figure]:
+    """What Algorithm 1 would still gain if it ran on until its powers rest, as in the paper."""
+    for domain in get_args(Domain):
+        for goal, options in (("max-min", {}), ("QoS", QOS)):
+            runs = [_run_on(gain, domain, **options) for gain in drops(count, domain=domain)]
+            gained, programs = np.transpose(runs)
+            detail = f"at most {gained.max():.2f}%, in {programs.mean():.0f} more programs"
+            name = f"{domain} {goal}: gain from the paper's stopping rule"
+            yield Figure(name, gained.mean(), "%", at_most=1, detail=f"{detail}; {count} drops")
+
+
+def _run_on(
+    gain: Array, domain: Domain, objective: Any = "max_min", qos: Any = None
+) -> list[float]:
+    """Return the gain in percent, and the programs, until the scaled powers move by under 0.01."""
+    result = solve(gain, objective=objective, domain=domain, qos=qos)
+    problem, unit = scaled_problem(gain, 1, 1, objective, domain, 20, qos, None, 1)
+    solver, power = InteriorPointSolver(problem), result.power.T / unit
+    programs, moved = 0, np.inf
+    while moved >= 0.01 and programs < 1000:
+        if (solution := solver(condense(problem, power))) is None:
+            break
+        power, moved = solution, float(np.linalg.norm(solution - power))
+        programs += 1
+    return [100 * (problem.value(problem.rates(power)) / result.history[-1] - 1), programs]
 
 
 def known_optima() -> Iterator[Figure]:

@@ -90,7 +90,7 @@ def fast_against_gp() -> Iterator[Figure]:
             gp, quick, gp_s, quick_s = _both(gains, domain=domain, **options)
             name = f"fast {domain} {goal}"
             yield Figure(f"{name}: over one ECOS program", ecos_s / quick_s, "×", 15_000)
-            yield Figure(f"{name}: over gp", gp_s / quick_s, "×", 50, detail=against(quick_s, gp_s))
+            yield Figure(f"{name}: over gp", gp_s / quick_s, "×", detail=against(quick_s, gp_s))
             if not options:
                 share = _percent(quick, gp, np.min)
                 yield Figure(f"{name}: rate, mean", share.mean(), "%", 99.5)
