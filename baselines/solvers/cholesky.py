@@ -11,22 +11,37 @@ from uav_env.arrays import Array
 
 
 @inner
-def add_gram(c: Array, a: Array, first: int, size: int, depth: int, sign: float) -> None:
-    """Add sign · bᵀ b to the upper half of c[:size, :size], for b = a[:depth, first:][:, :size]."""
-    for row in range(0, size, TILE_ROWS):
-        for column in range(row, size, DOUBLES):
-            add_tile(c, a, a, row, column, first + row, first + column, depth, sign)
+def _zeros_above(column: int, stairs: tuple[int, int]) -> int:
+    """Return how many rows begin with zeros in the vector at this column.
+
+    The columns in range(*stairs) came from a diagonal matrix, so the i-th starts with i zeros.
+    """
+    return column - stairs[0] if stairs[0] < column <= stairs[1] - DOUBLES else 0
 
 
 @inner
-def factor(m: Array, size: int, width: int) -> None:
+def add_gram(
+    c: Array, a: Array, first: int, size: int, depth: int, sign: float, stairs: tuple[int, int]
+) -> None:
+    """Add sign · bᵀ b to the upper half of c[:size, :size], for b = a[:depth, first:][:, :size]."""
+    for row in range(0, size, TILE_ROWS):
+        for column in range(row, size, DOUBLES):
+            top = _zeros_above(first + column, stairs)
+            rest = a[top:]
+            add_tile(c, rest, rest, row, column, first + row, first + column, depth - top, sign)
+
+
+@inner
+def factor(m: Array, size: int, width: int, stairs: tuple[int, int]) -> None:
     """Turn m[:size, :width] = [K | B] into [U | U⁻ᵀ B], for K = Uᵀ U, with 1 / U's diagonal."""
     for k in range(0, size, TILE_ROWS):
         # Rounding can leave a pivot at or below zero when K is nearly singular.
         least0, least1 = 1e-15 * m[k, k], 1e-15 * m[k + 1, k + 1]
         least2, least3 = 1e-15 * m[k + 2, k + 2], 1e-15 * m[k + 3, k + 3]
         for j in range(k, width, DOUBLES):
-            add_tile(m, m, m, k, j, k, j, k, -1.0)
+            top = min(_zeros_above(j, stairs), k)
+            rest = m[top:]
+            add_tile(m, rest, rest, k, j, k, j, k - top, -1.0)
         # Factor the 4 × 4 corner in scalars, then apply it to the four rows in one pass.
         p0 = _inverse_root(m[k, k], least0)
         u01, u02, u03 = p0 * m[k, k + 1], p0 * m[k, k + 2], p0 * m[k, k + 3]

@@ -136,7 +136,7 @@ def _build(
                     for own in range(sending, size + 4):
                         share[depth, own] = 0.0
                     depth += 1
-            add_gram(block, share, 0, size, depth, -1.0)
+            add_gram(block, share, 0, size, depth, -1.0, (size, size))
         for own in range(sending):
             variable = variables[index, senders[index, own]]
             block[own, own] += variable.pressure + variable.damping
@@ -153,10 +153,10 @@ def _eliminate(blocks: Array, columns: Array, sizes: Array, schur: Array, gram: 
     _clear(schur, schur.shape[0], schur.shape[1])
     for index in range(len(blocks)):
         size, moved = _fours(sizes[index, 0]), sizes[index, 2]
-        width = _fours(moved + 1)
-        factor(blocks[index], size, size + width)
+        width, budgets = _fours(moved + 1), (size + sizes[index, 1], size + moved)
+        factor(blocks[index], size, size + width, budgets)
         _clear(gram, width, width + 4)
-        add_gram(gram, blocks[index], size, width, size, 1.0)
+        add_gram(gram, blocks[index], size, width, size, 1.0, budgets)
         for i in range(moved):
             for j in range(i, moved + 1):
                 schur[columns[index, i], columns[index, j]] += gram[i, j]
@@ -176,7 +176,7 @@ def _solve_rows(rows: Array, target: float, schur: Array, vector: Array) -> floa
         missing -= row.lift * row.price
     for k in range(count, size):
         schur[k, k] = 1.0
-    factor(schur, size, size + 4)
+    factor(schur, size, size + 4, (size, size))
     stiffness = 0.0
     for k in range(count):
         missing -= schur[k, size + 1] * schur[k, size]
