@@ -94,7 +94,7 @@ def known_optima() -> Iterator[Figure]:
     yield Figure("fast one-slot max-sum, of the optimum at 20 links", 100 * share.mean(), "%", 99.8)
 
     for starts in (1, 2, 10, 50):
-        local = one_slot | {"solver": "gp", "starts": starts}
+        local: dict[str, Any] = one_slot | {"solver": "gp", "starts": starts}
         results = solve_batch(np.transpose(data["gain"], (0, 2, 1)), noise=data["noise"], **local)
         share = 100 * np.divide([result.rates.sum() for result in results], optima)
         name = f"gp one-slot max-sum with starts={starts}, of the optimum"

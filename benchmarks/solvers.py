@@ -194,7 +194,7 @@ def kernels() -> Iterator[Figure]:
     start, schedule = problem.random_start(0), fast.FAIR["time"]
     system, state = NewtonSystem(problem.cross, 20, 48), InteriorPoint(problem, 0, 0)
     state.variables["coupled"] = state.variables["heard"] = state.variables["damping"] = 1
-    state.rows["binds"] = state.rows["price"] = state.rows["slack"] = 1
+    state.rows["binds"] = state.rows["alpha"] = state.rows["price"] = state.rows["slack"] = 1
     point = np.full(start.shape, 0.05), start, condense(problem, start).heard
     x, matrix = aligned((2, 2000, 48), np.float32), aligned((1, 48, 48), np.float32)
     double_s, single_s, newton_s, product_s, ascent_s = median_seconds(

@@ -14,7 +14,8 @@ def share_on_band(
 ) -> Array:
     """Return each row's open-loop power over P_max, when it sends on this share of the band."""
     p_max_dbm, loss_db = setup.scenario.uav.p_max_dbm, observations.path_loss_db(observation)
-    power_dbm = open_loop_power_dbm(loss_db, band * setting.resource_blocks, setting, p_max_dbm)
+    blocks = np.asarray(band * setting.resource_blocks)
+    power_dbm = open_loop_power_dbm(loss_db, blocks, setting, p_max_dbm)
     return from_db(power_dbm - p_max_dbm)
 
 

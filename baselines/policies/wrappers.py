@@ -36,8 +36,8 @@ def setup_of(env: Any) -> Setup:
         if not _is_harmless(env):
             raise _refusal(type(env).__name__)
         return setup
-    if isinstance(setup := getattr(env, "setup", None), Setup):
-        return setup
+    if isinstance(getattr(env, "setup", None), Setup):
+        return env.setup
     if members := getattr(env, "envs", None):
         first, *_ = map(setup_of, members)
         return first

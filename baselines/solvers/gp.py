@@ -31,11 +31,11 @@ class InteriorPointSolver:
             variables["upper"] = np.log(problem.slots / np.maximum(allowed.sum(axis=0), 1))
         elif problem.shares_budget:
             variables["upper"] = math.log(problem.slots) + 3  # never reached: the budgets bind
-        rows["binds"] = True
+        rows["binds"], rows["alpha"] = True, 1
         if problem.objective == "max_sum":
             rows["binds"][: problem.links] = problem.qos > 0
         elif problem.objective == "proportional_fair":
-            rows["utility"][: problem.links] = problem.weights / problem.weights.sum()
+            rows["alpha"][: problem.links] = problem.alpha
         self._error: float | None = None  # of the last program, if it was solved
 
     def __call__(self, program: Program) -> Array | None:
@@ -57,11 +57,14 @@ class InteriorPointSolver:
         # Each row is divided by its current rate, so that weak links are solved as exactly.
         self._method.weights = weights = program.weights / (problem.slots * LN2 * program.rates)
         offset = (weights * (start - np.log(program.heard))).sum(axis=0) - 1
-        worth, lift = problem.weights * program.rates, 0.0
+        worth, lift = problem.weights * program.rates, np.zeros(problem.links)
         if problem.objective == "max_min":
             rows["lift"] = lift = worth.min() / worth
         elif problem.objective == "max_sum":
             rows["reward"] = worth / worth.sum()
+        else:
+            utility = problem.weights * (program.rates / program.rates.min()) ** (1 - problem.alpha)
+            rows["utility"] = np.maximum(utility / utility.sum(), 1e-100)
         if problem.has_floors:
             # In max-min, a floor above the minimum takes the minimum's place in its link's row.
             floors = program.floors / program.rates

@@ -1,8 +1,9 @@
 """A primal-dual interior-point method for one condensed program, built to start warm.
 
-    maximise   t + Σ reward_k c_k(x) + Σ utility_k log(c_k(x) - offset_k)
+    maximise   t + Σ reward_k c_k(x) + Σ utility_k u(c_k(x) - offset_k)
     subject to c_k(x) - offset_k - lift_k t >= 0 for the rows that bind, and lower <= x <= upper
 
+Here u is the logarithm, or the alpha-fair utility.
 The rows c are the links' rates, Σ_s weights_is (x_is - log I_is), and then any budgets,
 1 - mean_s p_is. Each has a slack and a price, whose product is led to zero, or to its `utility`.
 The bounds on x have no prices. As in Coleman and Li's method, a variable is damped by its slope
@@ -174,8 +175,11 @@ def _row_errors(rows: Array, t: float) -> tuple[float, float, bool]:
         row = rows[k]
         value += row.reward * row.excess
         if row.utility > 0:
-            error += abs(row.price * row.excess - row.utility)
-            value += row.utility * math.log(max(row.excess, 1e-300))
+            log_rate = math.log(max(row.excess, 1e-20))
+            error += abs(
+                row.price * row.excess - row.utility * math.exp((1 - row.alpha) * log_rate)
+            )
+            value += row.utility * log_rate
         elif row.lift > 0:
             error += row.price * row.excess
             lifted += row.lift * row.price
@@ -195,7 +199,7 @@ def _advance(variables: Array, rows: Array, move: float, kept: float, stride: fl
     for k in range(len(rows)):
         row = rows[k]
         if row.binds:
-            d_slack = (row.target - row.slack * row.step) / row.price - row.slack
+            d_slack = ((row.target - row.slack * row.step) / row.price - row.slack) / row.alpha
             row.slack = max(row.slack + stride * d_slack, kept * row.slack)
             row.price = max(row.price + stride * row.step, kept * row.price)
     for link in range(links):

@@ -28,6 +28,7 @@ ROW = record(
     lift=float,
     reward=float,
     utility=float,
+    alpha=float,  # of alpha-fairness; 1 where there is no utility
     binds=bool,
     excess=float,  # value - offset - lift t
     slack=float,

@@ -146,7 +146,9 @@ def load_as_doubles(_: Any, matrix: Any, row: Any, column: Any) -> Any:
 
     def generate(context: Any, builder: Any, signature: Any, values: Any) -> Any:
         array = context.make_array(matrix)(context, builder, values[0])
-        source = address(builder, array, *values[1:], ir.VectorType(ir.FloatType(), DOUBLES))
+        source = address(
+            builder, array, values[1], values[2], ir.VectorType(ir.FloatType(), DOUBLES)
+        )
         return builder.fpext(builder.load(source, align=4), lanes.llvm)
 
     return lanes(matrix, types.intp, types.intp), generate
@@ -154,13 +156,13 @@ def load_as_doubles(_: Any, matrix: Any, row: Any, column: Any) -> Any:
 
 if config.DISABLE_JIT:  # intrinsics exist only in compiled code, so NumPy stands in for them
 
-    def load(matrix: Array, row: int, column: int) -> Array:  # type: ignore[no-redef]
+    def load(matrix: Array, row: int, column: int) -> Array:
         return matrix[row, column : column + VECTOR_BYTES // matrix.itemsize].copy()
 
-    def store(matrix: Array, row: int, column: int, vector: Array) -> None:  # type: ignore[no-redef]
+    def store(matrix: Array, row: int, column: int, vector: Array) -> None:
         matrix[row, column : column + len(vector)] = vector
 
-    def load_as_doubles(matrix: Array, row: int, column: int) -> Array:  # type: ignore[no-redef]
+    def load_as_doubles(matrix: Array, row: int, column: int) -> Array:
         return matrix[row, column : column + DOUBLES].astype(np.float64)
 
     sum_lanes, root = np.sum, np.sqrt

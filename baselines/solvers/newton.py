@@ -8,6 +8,8 @@ blocks, and then their Schur complement. With one power per link there is one bl
     J dx + (slack / λ) dλ - lift dt = target / λ - excess
     liftᵀ (λ + dλ) = 1, if any row has a lift
 
+Under alpha-fairness a row's λ slack^α is held instead, which makes the row α times as rigid.
+
 Many powers end up off, or at their limit. Each block is built over the others alone.
 """
 
@@ -169,9 +171,11 @@ def _solve_rows(rows: Array, target: float, schur: Array, vector: Array) -> floa
     missing = 1.0
     for k in range(count):
         row, right = rows[k], schur[k, count]
-        row.target, schur[k, count] = row.utility if row.utility > 0 else target, 0.0
-        schur[k, k] += row.slack / row.price if row.binds else 1e30
-        schur[k, size] = right + row.target / row.price - row.excess if row.binds else 0.0
+        row.target = row.utility * row.slack ** (1 - row.alpha) if row.utility > 0 else target
+        rigidity, schur[k, count] = row.alpha * row.price, 0.0
+        right += row.slack * (1 - 1 / row.alpha)
+        schur[k, k] += row.slack / rigidity if row.binds else 1e30
+        schur[k, size] = right + row.target / rigidity - row.excess if row.binds else 0.0
         schur[k, size + 1] = row.lift
         missing -= row.lift * row.price
     for k in range(count, size):

@@ -48,6 +48,7 @@ def test_the_structured_newton_step_solves_the_dense_system(changes, links):
     for name in ("price", "slack", "excess", "lift"):
         rows[name] = rng.random(len(rows))
     variables["coupled"], variables["heard"] = rng.random(x.shape) < 0.8, True
+    rows["alpha"] = 1
     rows["binds"], price, kept = True, rows["price"], variables["coupled"].ravel()
 
     def state(at):

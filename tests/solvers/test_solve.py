@@ -305,6 +305,16 @@ def test_fast_says_converged_only_where_the_papers_programs_find_little_more(
     assert further.history[-1] == pytest.approx(whole.history[-1], rel=0.01, abs=0.01)
 
 
+@pytest.mark.parametrize("alpha", [0.6, 1, 2, 8])
+def test_alpha_fairness_on_one_slot_matches_a_fine_grid(plain_rates, alpha):
+    snr, quiet = np.array([[300.0, 40], [9, 30]]), np.geomspace(0.01, 1, 400)
+    rates = np.array([plain_rates(snr, np.array([[p], [1]]), 1) for p in quiet])
+    utility = np.log(rates) if alpha == 1 else rates ** (1 - alpha) / (1 - alpha)
+    result = solve(snr, objective="proportional_fair", slots=1, solver="fast", alpha=alpha)
+    assert result.status == "converged"
+    assert result.rates == pytest.approx(rates[utility.sum(axis=1).argmax()], rel=0.01)
+
+
 def test_effort_buys_quality(drop):
     quick, slow = (solve(drop(0, sites=16), solver="fast", effort=e) for e in (0.05, 2))
     assert quick.rates.min() < slow.rates.min() and len(quick.history) < len(slow.history)
