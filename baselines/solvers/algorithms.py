@@ -15,7 +15,6 @@ TOLERANCE = 1e-4
 """Algorithm 1 stops when a program improves the objective by less than this share."""
 
 MAX_PROGRAMS = 200
-_WAKING = 1e3  # times the power that counts as off
 _HARMLESS_LOSS = 1e-4  # a program that loses more than this was not solved
 
 
@@ -43,14 +42,9 @@ class SuccessivePrograms:
             solution = solver(program)
             if solution is None or not np.isfinite(solution).all():
                 return Allocation(power, "solver_failed", history or [value])
-            # Likewise, one that has sunk very low and turns to rise is helped up, if that is safe.
-            woken = np.maximum(solution, _WAKING * least * (solution > program.power))
-            for candidate in (woken, solution):
-                program = condense(problem, problem.within_limits(candidate))
-                reached = problem.value(program.rates)
-                gain = problem.relative_gain(value, reached)
-                if gain >= self.tolerance and problem.meets_qos(program.rates):
-                    break
+            program = condense(problem, problem.within_limits(solution))
+            reached = problem.value(program.rates)
+            gain = problem.relative_gain(value, reached)
             if gain >= 0 and problem.meets_qos(program.rates):
                 power, value = program.power, reached
             elif gain < -_HARMLESS_LOSS or not problem.meets_qos(program.rates * 1.0001):

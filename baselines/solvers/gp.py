@@ -10,7 +10,7 @@ from baselines.solvers.program import Program, least_log_power
 from uav_env.arrays import Array
 
 COLD_GAP = 0.3
-DEPTH = 100.0  # Algorithm 3 ranks even the powers that are off, so they must not tie at a floor
+DEPTH = 10.0  # Algorithm 3 ranks even the powers that are off, so they must not tie at a floor
 SHARE_OF_GAIN = 0.1
 """In a whole solve, the error that a program may leave, as a share of what it gained."""
 

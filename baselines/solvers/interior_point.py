@@ -24,6 +24,10 @@ from uav_env.arrays import Array
 
 FEASIBILITY = 1e-7
 SLOPE_WEIGHT = 3.0  # variables that move together gain more than each would alone
+BUOYANCY = 1e-10
+"""A slope that lifts every log power. One that is off then rests where the harm that it does is
+this small, as under a barrier: near enough to come back, and in an order that Algorithm 3 needs."""
+
 PIN = 1e6  # the stiffness that ties a variable to a bound
 
 
@@ -156,9 +160,10 @@ def _slopes(
             for slot in range(index, index + slots - count + 1):  # its own slot, or all of them
                 weight += weights[slot, link]
                 pressure += (harm[slot, link] + budget) * power[slot, link]
-            slope = worth * weight - pressure
+            earning = worth * weight + BUOYANCY
+            slope = earning - pressure
             room = variable.upper - variable.x if slope > 0 else variable.x - variable.lower
-            variable.earning, variable.pressure = worth * weight, pressure
+            variable.earning, variable.pressure = earning, pressure
             variable.damping = abs(slope) / min(max(room, 1e-12), move) + 1e-100
             variable.heard = weight > least
             variable.coupled = (variable.heard | (pressure > worth * least)) & (room > 1e-9)
