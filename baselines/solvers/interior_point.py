@@ -29,6 +29,7 @@ BUOYANCY = 1e-10
 this small, as under a barrier: near enough to come back, and in an order that Algorithm 3 needs."""
 
 PIN = 1e6  # the stiffness that ties a variable to a bound
+PINNINGS = 4  # how often a guarded step that passes a bound is worked out again
 
 
 class Pace(NamedTuple):
@@ -40,11 +41,11 @@ class Pace(NamedTuple):
     move: float  # the most that a log power goes at once: beyond it the model says little
     kept: float  # the least share of a slack or a price that a step leaves
     negligible: float  # a slot with less than this share of its link's mean weight counts as off
-    pinnings: int  # how often a step that passes a bound is worked out again
+    guarded: bool  # against cycles: the gap never grows, and no part of a step is cut off
 
 
-BOLD = Pace(25, stride=1.0, centring=0.05, move=2.0, kept=0.05, negligible=0.01, pinnings=0)
-CAUTIOUS = Pace(400, stride=0.5, centring=0.3, move=1.0, kept=0.5, negligible=0.0, pinnings=4)
+BOLD = Pace(25, stride=1.0, centring=0.05, move=2.0, kept=0.05, negligible=0.01, guarded=False)
+CAUTIOUS = Pace(400, stride=0.5, centring=0.3, move=1.0, kept=0.5, negligible=0.0, guarded=True)
 
 
 class InteriorPoint:
@@ -66,7 +67,7 @@ class InteriorPoint:
         """
         variables, rows, weights = self.variables, self.rows, self.weights
         x, back = variables["x"], self._cross.transpose(0, 2, 1)
-        toll, t, first = np.empty(weights.shape), 1 - gap, math.nan
+        toll, t, first, target = np.empty(weights.shape), 1 - gap, math.nan, math.inf
         for step in range(pace.steps):
             self.power = power = np.exp(x) * self._allowed
             heard = 1 + through(self._cross, power)
@@ -80,14 +81,26 @@ class InteriorPoint:
                 return max(error, 1e-3 * self._tolerance)
             if not math.isfinite(error):
                 break
-            target = max(pace.centring * min(error, 1.0), 0.3 * wanted) / len(rows)
-            for pinning in range(pace.pinnings, -1, -1):
-                d_t = self._system.step(variables, rows, weights, power, heard, target)
-                if not (pinning and _pin_overshoots(variables)):
+            aim = max(pace.centring * min(error, 1.0), 0.3 * wanted) / len(rows)
+            target = min(aim, target) if pace.guarded else aim
+            d_t = self._system.step(variables, rows, weights, power, heard, target)
+            for _ in range(PINNINGS * pace.guarded):
+                if not _pin_overshoots(variables):
                     break
-            t += pace.stride * d_t
-            _advance(variables, rows, pace.move, pace.kept, pace.stride)
+                d_t = self._system.step(variables, rows, weights, power, heard, target)
+            stride = _safe_stride(rows, pace) if pace.guarded else pace.stride
+            t += stride * d_t
+            _advance(variables, rows, pace.move, pace.kept, stride)
         return None
+
+
+def _safe_stride(rows: Array, pace: Pace) -> float:
+    """Return the longest stride, up to the pace's, at which no slack or price must be held back."""
+    rows = rows[rows["binds"]]
+    d_price = rows["step"] / rows["price"]
+    d_slack = (rows["target"] / (rows["price"] * rows["slack"]) - d_price - 1) / rows["alpha"]
+    fall = -np.minimum(d_price, d_slack).min(initial=-1e-9)
+    return min(pace.stride, (1 - pace.kept) / fall)
 
 
 def _pin_overshoots(variables: Array) -> bool:

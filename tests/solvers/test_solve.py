@@ -13,7 +13,7 @@ from baselines.solvers.fractional import fractional_programming
 from baselines.solvers.problem import Problem
 from baselines.solvers.program import condense
 from baselines.solvers.wmmse import wmmse
-from uav_env import InputError
+from uav_env import InputError, UAVUplinkEnv, observations
 
 ours = pytest.mark.parametrize("solver", ["gp", "fast"])
 every_solver = pytest.mark.parametrize("solver", ["gp", "fast", "ecos"])
@@ -282,6 +282,13 @@ def test_a_failed_program_returns_the_best_so_far_and_says_so(drop, monkeypatch,
     result = solve(drop(0))
     assert (two.status, result.status) == ("iteration_limit", "solver_failed")
     np.testing.assert_array_equal(result.power, two.power)
+
+
+def test_a_program_on_which_bold_steps_cycle_is_solved_by_cautious_ones():
+    env = UAVUplinkEnv(observe="segments")
+    seen, info = env.reset(seed=257)
+    snr = observations.snr(seen)[np.ix_(info["active"], info["active"])]
+    assert solve(snr, domain="frequency", single_carrier=True).status == "converged"
 
 
 def test_fast_single_carrier_beats_algorithms_2_and_4(drop):
