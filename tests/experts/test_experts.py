@@ -174,7 +174,7 @@ def test_tracking_follows_uploads_that_come_and_go_under_error():
     scenario = BURSTY["scenario"] | {"knowledge": {"error_db": 6}}
     scenario["traffic"] = scenario["traffic"] | {"duration_s": 1}
     options = BURSTY | {"scenario": scenario, "sites": 3}
-    assert mean_return("tracking", 1, **options) > 0.97 * mean_return("fd_delay", 1, **options)
+    assert mean_return("tracking", 1, **options) > mean_return("fd_delay", 1, **options)
 
 
 @pytest.mark.parametrize(
