@@ -113,7 +113,7 @@ def expert_protection() -> Iterator[Figure]:
 
 
 def expert_times() -> Iterator[Figure]:
-    """Median times to decide an interval. `tracking` makes a plan in each of its 20 TTIs."""
+    """Median times to decide an interval. Outside `flight`, `tracking` plans in all 20 TTIs."""
 
     def median_ms(spec: str, episodes: int, task: str) -> float:
         played = play(spec, episodes, task=task)
@@ -124,12 +124,12 @@ def expert_times() -> Iterator[Figure]:
         ("protect", 30, "coexistence"),
         ("fd_delay", 1, "bursty"),
         ("fd_delay", 1, "scheduling"),
-        ("tracking", 30, "maxmin"),
         ("tracking", 2, "flight"),
     ):
         name = f"{spec}'s time to decide an interval of {task}"
         yield Figure(name, median_ms(spec, episodes, task), " ms", at_most=20)
-    ours, theirs = (median_ms(spec, 30, "estimated") for spec in ("tracking", "td_fair"))
-    name = "tracking's time for one plan of estimated, over td_fair's"
-    detail = f"{ours:.1f} ms for 20 plans, against {theirs:.1f} ms for one"
-    yield Figure(name, ours / 20 / theirs, "×", at_most=3, detail=detail)
+    for task in ("maxmin", "estimated"):
+        ours, theirs = (median_ms(spec, 30, task) for spec in ("tracking", "td_fair"))
+        name = f"tracking's time for one plan of {task}, over td_fair's"
+        detail = f"{ours:.1f} ms for 20 plans, against {theirs:.1f} ms for one"
+        yield Figure(name, ours / 20 / theirs, "×", at_most=3, detail=detail)
