@@ -26,6 +26,7 @@ RECURRENT: dict[str, Any] = {
     "action": "segments",
     "rounds": 48,
     "later_rounds": 4,
+    "shakes": 0,
     "width": 8,
     "steps": 32_000,
 }
@@ -55,6 +56,7 @@ class Architecture(Settings):
     action: AgentAction
     rounds: int = Field(ge=1, le=256)
     later_rounds: int = Field(default=0, ge=0, le=256)
+    shakes: int = Field(default=0, ge=0, le=1000)
     width: int = Field(ge=1, le=1024)
 
     def slots(self, actions: ActionMap) -> int:
@@ -97,6 +99,8 @@ class Training:
     """Of refinement: 48 in the recurrent network; else 12 for a whole interval's plan, or 3."""
     later_rounds: int | None = None
     """Of the recurrent network, in each TTI after an interval's first."""
+    shakes: int | None = None
+    """How often the recurrent agent shakes up an interval's first plan, to find a better one."""
     width: int | None = None
     """Of the network's hidden layers: 16, or 8 in the recurrent one."""
 
@@ -164,6 +168,7 @@ class Training:
             "action": "schedule" if unrolled else "wideband",
             "rounds": 12 if unrolled else 3,
             "later_rounds": 0,
+            "shakes": 0,
             "width": 16,
             "steps": DEFAULT_STEPS.get(self.algo or ""),
         }
@@ -186,6 +191,6 @@ class Training:
             raise InputError(f"algo={algo!r} cannot train action={self.action!r}; leave it out")
         if algo == "unrolled" and not self.recurrent and self.objective == "protect_ground":
             raise InputError("for objective='protect_ground', unrolled needs --network recurrent")
-        if not self.recurrent and (self.later_rounds or self.observe != "wideband"):
-            raise InputError("--later-rounds and --observe are for --network recurrent")
+        if not self.recurrent and (self.later_rounds or self.shakes or self.observe != "wideband"):
+            raise InputError("--later-rounds, --shakes and --observe are for --network recurrent")
         self.architecture  # noqa: B018 (checks the sizes)

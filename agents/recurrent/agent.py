@@ -10,6 +10,9 @@ from baselines.policies.base import Plan, Policy, tti_index
 from uav_env.arrays import Observation
 from uav_env.engine.setup import Setup
 
+SHAKE_ROUNDS, UNHURRIED = 12, 84  # the rounds before each shake, and how far off their end seems
+WOKEN_LOG_POWER, JOLTS = -4.0, (2.0, 0.5)  # the noise's spread falls from the first to the second
+
 
 class _Latest(NamedTuple):
     track: Track
@@ -25,6 +28,8 @@ class RecurrentAgent(Policy):
         self._in_frequency = network.architecture.action == "segments"
         self.require("frequency" if self._in_frequency else "time", single_carrier=False)
         self._latest: dict[int, _Latest] = {}
+        shape = (network.architecture.shakes, self._slots, setup.rows)
+        self._noise = np.random.RandomState(1).standard_normal(shape)  # a stream that never changes
         network.load_kernels()
 
     def plan(self, observation: Observation, index: int) -> Plan:
@@ -47,10 +52,22 @@ class RecurrentAgent(Policy):
                 not self.setup.bursty and observation["waiting"].any() and (gone, tti) == (1, 0)
             )
             track = Track(observation, self.setup, self._slots, track if stayed else None)
+            self._shake(track)
             rounds = architecture.rounds
         self.network.refine(track, track.view(), rounds)
         self._latest[index] = _Latest(track, self._plan_of(track))
         return self._latest[index].plan
+
+    def _shake(self, track: Track) -> None:
+        """Anneal: a plan settles at the nearest optimum, so wake its silent slots and add noise."""
+        shakes, uavs = self.network.architecture.shakes, track.scene.uavs
+        if not shakes:
+            return
+        view, log_power = track.view(), track.state.log_power[:, :uavs]
+        for number, noise in enumerate(self._noise):
+            self.network.refine(track, view, UNHURRIED + SHAKE_ROUNDS, spared=UNHURRIED)
+            np.maximum(log_power, WOKEN_LOG_POWER, out=log_power)
+            log_power += np.interp(number, [0, shakes], JOLTS) * noise[:, track.scene.uav_rows]
 
     def _plan_of(self, track: Track) -> Plan:
         scene, share = track.scene, np.zeros((self.setup.rows, self._slots))
