@@ -99,6 +99,8 @@ class Track:
         scene, scenario = self.scene, self.scene.setup.scenario
         links, size = len(scene.rows), self.state.memory.shape[1]
         snr = scene.snr if self.belief is None else self.belief.snr()
+        if len(snr) > len(self.state.log_power):  # one power for the band
+            snr = snr.mean(axis=0, keepdims=True)
         cross, own = padded(snr, (len(snr), size, size), np.float32), np.arange(links)
         (slope, gap, ceiling), serving = scene.curve, cross[:, own, own]
         serving /= gap

@@ -16,7 +16,7 @@ GROUND = {"preset": "3gpp_uma", "layout": {"wrap_around": False}, **SHORT}
 BUSY = {"arrivals_per_cell_s": 200, "upload_bits": 3e4, "duration_s": 0.1, "warm_up_s": 0}
 NETWORKS = {
     "plain": {"sites": 6, "scenario": SHORT},
-    "wideband": {"scenario": "small", "action": "wideband"},
+    "wideband": {"scenario": "small", "action": "wideband", "observe": "segments"},
     "ground": {"sites": 3, "scenario": GROUND, "observe": "segments"},
     "rows": {
         "sites": 2,
