@@ -108,12 +108,12 @@ def _shared_gains(cross: Array) -> Array:
     if len(cross) <= 2:
         return cross
     mean = aligned((1, *cross.shape[1:]), np.float32)
-    np.dot(
-        np.full(len(cross), 1 / len(cross), np.float32), cross.reshape(len(cross), -1), mean.ravel()
-    )
-    sample, typical = cross[:, :4], mean[:, :4]  # a few transmitters tell
-    ripple = np.abs(sample - typical).sum(axis=0) / (typical + 1e-30)
-    return mean if ripple.mean() < FLAT_RIPPLE * len(cross) else cross
+    evenly = np.full(len(cross), 1 / len(cross), np.float32)
+    np.dot(evenly, cross.reshape(len(cross), -1), out=mean.ravel())
+    few = slice(None, None, cross.shape[1] // 8 | 1)  # of the transmitters
+    ripple = np.abs(cross[:, few] - mean[:, few]).sum(axis=0) / (mean[:, few] + 1e-30)
+    flat = ripple.sum() < FLAT_RIPPLE * len(cross) * np.count_nonzero(mean[:, few])
+    return mean if flat else cross
 
 
 @kernel

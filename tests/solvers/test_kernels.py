@@ -107,7 +107,9 @@ def test_the_ascent_reports_true_rates_whether_or_not_the_segments_share_their_g
     problem = replace(problem, cross=cross)
     ascent = ascend(problem, problem.random_start(0), fast.FAIR["frequency"])
     assert ascent.history[-1] == pytest.approx(problem.value(problem.rates(ascent.best)), rel=1e-5)
-    assert (len(_shared_gains(cross.astype(np.float32))) == 1) == (ripple < 0.1)
+    sparse = cross * (rng.random((20, 20)) < 0.1)  # unreported links say nothing of the ripple
+    for gains in (cross, sparse):
+        assert (len(_shared_gains(gains.astype(np.float32))) == 1) == (ripple < 0.1)
 
 
 @pytest.mark.parametrize("seed", range(10))
