@@ -17,6 +17,7 @@ from baselines.solvers.problem import Allocation, Problem
 from uav_env.arrays import Array
 
 # Found by an evolution strategy on tuning drops of the paper's network, `rural` and `urban_macro`.
+# For max-min in time it found nothing better than the schedule here, which is older.
 # The columns: iterations, step, decay, floor, its decay, momentum, memory, integral, proportional.
 FAIR = {
     "time": Schedule(300, 1.4, 2.0, 0.08, 3.0, 0.6, 0.975, 0.85, 3.7),
