@@ -3,8 +3,10 @@
 import inspect
 import sys
 import zipfile
+from collections.abc import Callable
 from contextlib import suppress
 from dataclasses import dataclass, field
+from functools import partial
 from pathlib import Path
 from typing import Any
 
@@ -84,11 +86,19 @@ def load_zip(path: Path) -> Model:
     if any("lr_schedule" in _parameters(base) for base in kind.__mro__):
         keywords["lr_schedule"] = lambda _: 0.0
     try:
-        actor = kind(data["observation_space"], data["action_space"], **keywords)
+        actor = _built(partial(kind, data["observation_space"], data["action_space"], **keywords))
         actor.load_state_dict(weights["policy"])
     except (KeyError, TypeError, RuntimeError) as error:
         raise InputError(f"its {kind.__name__} cannot be rebuilt: {error}") from None
     return Model(actor, data)
+
+
+def _built(make: Callable[..., Any]) -> Any:
+    """An optimizer is of no use here, and imports torch's compiler: seconds, and much memory."""
+    try:
+        return make(optimizer_class=lambda *_, **__: None)
+    except (TypeError, AttributeError):  # a policy class of the user's that wants one
+        return make()
 
 
 def _parameters(kind: type) -> Any:
