@@ -1,5 +1,6 @@
 """A trained network as a policy, with the baselines' `predict`."""
 
+import warnings
 from pathlib import Path
 from typing import Any
 
@@ -43,6 +44,12 @@ def load_agent(source: str | Path, env: Any) -> Policy:
     run = open_run(source)
     network = load_network(run)
     try:
-        return as_policy(network, run.training.env_options["step"], setup_of(env))
+        policy = as_policy(network, run.training.env_options["step"], setup_of(env))
     except InputError as error:
         raise InputError(f"{source}: {error}") from None
+    if (run.training.observe, policy.setup.options.observe) == ("segments", "wideband"):
+        warnings.warn(
+            f"{source} does its best with observe='segments', and may do far worse without",
+            stacklevel=2,
+        )
+    return policy

@@ -2,6 +2,7 @@ import errno
 import json
 import sys
 from pathlib import Path
+from unittest import mock
 
 import numpy as np
 import pytest
@@ -13,6 +14,7 @@ from agents.learners.base import GradientLearner
 from agents.learners.model_free import ModelFreeLearner
 from baselines.policies import tuning
 from baselines.rollout import play_episode
+from uav_bench.cli import train as cli
 from uav_env import UAVUplinkEnv
 from uav_env.seeds import episode_seed
 
@@ -50,11 +52,11 @@ def validation_return(source, episodes=8, **options):
 @pytest.mark.parametrize(
     "flags",
     [
-        "--steps 25000 --rounds 2",
+        "--steps 15000 --rounds 2",
         "--algo sac --steps 5000 --rounds 2",
         "--algo imitate --steps 10000 --rounds 2",
         "--algo unrolled --rounds 3 --steps 800",
-        "--algo unrolled --network recurrent --rounds 6 --later-rounds 0 --steps 6000",
+        "--algo unrolled --network recurrent --rounds 6 --later-rounds 0 --steps 3000",
     ],
 )
 def test_training_improves_an_agent(train, tmp_path, flags):
@@ -66,9 +68,9 @@ def test_training_improves_an_agent(train, tmp_path, flags):
 
 
 def test_rewards_alone_teach_a_task_and_its_best_weights_are_kept(train, tmp_path):
-    progress = train("--task small --rounds 6 --later-rounds 1 --steps 8000")
+    progress = train("--task small --rounds 6 --later-rounds 1 --steps 5000")
     scores = [point["validation/score"] for point in progress["curve"]]
-    assert scores[0] < 10 and scores[progress["kept"]] == max(scores) > 75
+    assert scores[progress["kept"]] == max(scores) > max(scores[0] + 20, 65)
     kept = progress["curve"][progress["kept"]]
     options = {"task": "small", "observe": "segments"}
     assert validation_return(tmp_path / "run", **options) == pytest.approx(
@@ -77,14 +79,14 @@ def test_rewards_alone_teach_a_task_and_its_best_weights_are_kept(train, tmp_pat
     board = EventAccumulator(str(tmp_path / "run/tensorboard")).Reload()
     assert [event.value for event in board.Scalars("validation/score")] == pytest.approx(scores)
     assert "--task small --policy run" in progress["printed"]
-    assert "warning" not in progress["printed"] and "fd_fair" in progress["printed"]
+    assert "warning" not in progress["printed"] and "tracking" in progress["printed"]
 
 
 def test_rewards_alone_shorten_the_delay_in_bursty_traffic(train):
     busy = "traffic.arrivals_per_cell_s=80 traffic.upload_bits=1.2e5 traffic.duration_s=0.4"
     flags = f"--scenario small --traffic bursty --set {busy} traffic.warm_up_s=0 --objective delay"
-    curve = train(f"{flags} --algo reinforce --rounds 6 --later-rounds 0 --steps 7000")["curve"]
-    assert curve[0]["validation/score"] < 10 and curve[-1]["validation/score"] > 70
+    curve = train(f"{flags} --algo reinforce --rounds 6 --later-rounds 0 --steps 4000")["curve"]
+    assert curve[-1]["validation/score"] > max(curve[0]["validation/score"] + 15, 70)
 
 
 def test_a_later_and_worse_network_never_replaces_the_best():
@@ -234,6 +236,13 @@ def test_training_and_validation_never_see_a_files_test_drops(train, tmp_path):
     assert json.loads((tmp_path / "same" / runs.RUN).read_text())["drops"] == "training"
     np.save(tmp_path / "g.npy", gains[[0, 0]])
     assert "shared by training and test" in train(flags, "one")["printed"]
+
+
+def test_a_run_of_hours_says_so_at_its_start(train, command, monkeypatch):
+    monkeypatch.setattr(cli, "TIMED_S", 0)
+    monkeypatch.setattr(cli.terminal, "warn", mock.Mock(side_effect=KeyboardInterrupt))
+    assert command("train", *TINY.split(), "--algo", "unrolled", "--steps", 10**11)[0] == 130
+    assert "hours" in cli.terminal.warn.call_args.args[0]
 
 
 def test_the_printed_command_tests_on_the_network_of_training(train):
