@@ -79,14 +79,14 @@ def _episode(sites: int) -> Callable[[], None]:
 
 def scaling() -> Iterator[Figure]:
     """The exponent k in N^k, from 48 to 480 cells."""
-    workloads: dict[str, tuple[Callable[[int], Callable[[], Any]], int]] = {
+    workloads: dict[str, tuple[Callable[[int], Callable[[], Any]], float]] = {
         "env episode": (_episode, 2),
         "fast time max-min": (lambda sites: partial(solve, drops(1, sites)[0], solver="fast"), 2),
         "fast frequency max-min": (
             lambda sites: partial(
                 solve, drops(1, sites, domain="frequency")[0], domain="frequency", solver="fast"
             ),
-            2,
+            2.1,
         ),
         "gp program": (lambda sites: partial(solve_cold, first_program(sites)), 3),
     }
