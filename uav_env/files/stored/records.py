@@ -37,7 +37,7 @@ def read_record(path: Path, version: int) -> dict[str, Any]:
         raise InputError(f"{path} cannot be read: {error}") from None
     found = record.get("format") if isinstance(record, dict) else None
     if found != version:
-        raise InputError(f"{path} has format {found}; this release reads format {version}")
+        raise InputError(f"{path} has format {found!r}; this release reads format {version}")
     return record
 
 
