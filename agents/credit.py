@@ -240,7 +240,7 @@ class DenseReward(gym.Wrapper):
         super().__init__(env)
         self._credit = Credit(env, softness)
 
-    def reset(self, **keywords: Any) -> tuple[Any, dict[str, Any]]:  # type: ignore[override]
+    def reset(self, **keywords: Any) -> tuple[Any, dict[str, Any]]:
         self._observation, info = self.env.reset(**keywords)
         return self._observation, info
 

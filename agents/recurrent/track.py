@@ -112,14 +112,17 @@ class Track:
             ground_share[~active] = 1 / (slope * np.log2(1 + sinr).mean(axis=0).sum())
         cell = scene.setup.cell_of_row[scene.uav_rows]
         head = np.append(np.searchsorted(cell, cell), np.arange(scene.uavs, size))
-        by_link = active, ground_power, ground_share, own * 0, slope * scene.sharers
         return View(
-            self._padded(serving),
-            cross,
-            *(self._padded(values[None]) for values in by_link),
-            head[None],
-            np.array([[1, scenario.traffic.qos, scenario.ground.budget, ceiling]], np.float32),
-            self._padded(_features(scene, serving.mean(axis=0), cross, head[: scene.uavs])),
+            serving=self._padded(serving),
+            cross=cross,
+            active=self._padded(active[None]),
+            ground_power=self._padded(ground_power[None]),
+            ground_share=self._padded(ground_share[None]),
+            earned=None,
+            scale=self._padded(slope * scene.sharers[None]),
+            head=head[None],
+            limits=np.array([[1, scenario.traffic.qos, scenario.ground.budget, ceiling]], "f4"),
+            features=self._padded(_features(scene, serving.mean(0), cross, head[: scene.uavs])),
         )
 
     def _padded(self, values: Array) -> Array:
