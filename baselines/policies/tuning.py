@@ -37,7 +37,8 @@ def tuned_setting(kind: type[Policy], setup: Setup, options: Any) -> OpenLoop:
 
     if (env := _described(setup)) is None:
         return with_values(setup.scenario.open_loop, *search())
-    question = [f"{kind.__module__}.{kind.__name__}", options.model_dump_json(), env]
+    effort = LINKS_PER_TRIAL, MAX_EPISODES, TRIALS, LONG_TRIALS  # a script may have lowered these
+    question = [f"{kind.__module__}.{kind.__name__}", options.model_dump_json(), env, effort]
     return with_values(setup.scenario.open_loop, *answers.kept(question, search))
 
 

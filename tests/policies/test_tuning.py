@@ -93,6 +93,8 @@ def test_an_answer_is_kept_until_anything_behind_it_changes(searches, monkeypatc
     assert searched() and not searched()
     monkeypatch.setattr(answers, "_SOURCE", "edited")
     assert searched()
+    monkeypatch.setattr(tuning, "MAX_EPISODES", 2)
+    assert searched()
     assert searched(scheduler=OldestFirst()) and searched(scheduler=OldestFirst())
     monkeypatch.setitem(OBJECTIVES, "mine", type("Mine", (OBJECTIVES["max_sum"],), {}))
     assert searched(objective="mine") and searched(objective="mine")
