@@ -49,21 +49,25 @@ class DelayLine:
         """Return standard normal scatter, [uav, mode, real or imaginary, cell]."""
         return standard_normal((uavs, self.modes, 2, cells), rng)
 
-    def gains(self, mean_gain: Array, scatter: Array) -> Array:
-        """Return power gains [uav, frequency, cell] around `mean_gain` [uav, cell]."""
+    def gains(self, mean_gain: Array, scatter: Array, uavs: Array | None = None) -> Array:
+        """Return power gains [uav, frequency, cell] around `mean_gain` [uav, cell].
+
+        With `uavs`, for those alone.
+        """
+        uavs = np.arange(len(mean_gain)) if uavs is None else uavs
         if self.modes < 2:
-            scatter = np.pad(scatter, [(0, 0), (0, 2 - self.modes), (0, 0), (0, 0)])
-        return _faded(mean_gain, scatter, self._basis, self._sight)
+            padded = np.pad(scatter[uavs], [(0, 0), (0, 2 - self.modes), (0, 0), (0, 0)])
+            mean_gain, scatter, uavs = mean_gain[uavs], padded, np.arange(len(uavs))
+        return _faded(mean_gain, scatter, uavs, self._basis, self._sight)
 
 
 @njit(cache=True, fastmath=True, nogil=True)
-def _faded(mean_gain: Array, scatter: Array, basis: Array, sight: np.float32) -> Array:
-    uavs, cells = mean_gain.shape
-    frequencies, modes = basis.shape
-    gain = np.empty((uavs, frequencies, cells), np.float32)
+def _faded(mean_gain: Array, scatter: Array, uavs: Array, basis: Array, sight: np.float32) -> Array:
+    cells, (frequencies, modes) = mean_gain.shape[1], basis.shape
+    gain = np.empty((len(uavs), frequencies, cells), np.float32)
     # The field, but for the two strongest modes. Those are all that a nearly flat channel has.
     real, imag = np.full(cells, sight, np.float32), np.zeros(cells, np.float32)
-    for uav in range(uavs):
+    for place, uav in enumerate(uavs):
         for frequency in range(frequencies):
             if modes > 2:
                 real[:], imag[:] = sight, 0
@@ -80,7 +84,7 @@ def _faded(mean_gain: Array, scatter: Array, basis: Array, sight: np.float32) ->
                 a, b = _weighted(first, scatter[uav, 0, 0, cell], scatter[uav, 0, 1, cell])
                 c, d = _weighted(second, scatter[uav, 1, 0, cell], scatter[uav, 1, 1, cell])
                 x, y = real[cell] + a + c, imag[cell] + b + d
-                gain[uav, frequency, cell] = mean_gain[uav, cell] * (x * x + y * y)
+                gain[place, frequency, cell] = mean_gain[uav, cell] * (x * x + y * y)
     return gain
 
 

@@ -37,7 +37,7 @@ class HoveringChannel:
         return serving, self.mean_gain[uavs, serving]
 
     def gains(self, uavs: Array, time_s: float) -> Array:
-        return self.delay_line.gains(self.mean_gain[uavs], self.drop.scatter[uavs])
+        return self.delay_line.gains(self.mean_gain, self.drop.scatter, uavs)
 
     def locate(self, uavs: Array, time_s: float) -> tuple[Array, Array]:
         placement = self.drop.placement
