@@ -15,6 +15,7 @@ from numba import njit
 
 from uav_env.arrays import Array
 from uav_env.errors import InputError
+from uav_env.kernels import stage
 from uav_env.scenario.options import ActionMode
 
 
@@ -64,8 +65,9 @@ class ActionMap:
     def to_power_mw(self, action: Array, tti: int = 0) -> Array:
         """Return [..., UAV, segment]: the power that an action applies in one TTI."""
         if self.mode == "segments":
-            power = _segment_power(action.reshape(-1, self.segments), self.p_max_mw)
-            return power.reshape(action.shape)
+            power, wanted = np.empty(action.shape), action.reshape(-1, self.segments)
+            _segment_power(wanted.ravel(), self.p_max_mw, self.segments, power.ravel())
+            return power
         level = (np.clip(action, -1, 1, dtype=np.float64) + 1) / 2
         if self.mode == "block":
             width = 1 + np.rint(level[..., 1:2] * (self.segments - 1))
@@ -95,7 +97,7 @@ class ActionMap:
         return (2 * level - 1).astype(np.float32)
 
 
-@njit(cache=True)
+@stage
 def _has_nan(values: Array) -> bool:
     count = 0
     for index in range(values.size):
@@ -103,19 +105,17 @@ def _has_nan(values: Array) -> bool:
     return count > 0
 
 
-@njit(cache=True, fastmath={"reassoc", "nnan", "nsz"}, error_model="numpy")
-def _segment_power(action: Array, p_max_mw: float) -> Array:
-    power: Array = np.empty(action.shape)
-    wanted, flat = action.ravel(), power.ravel()
-    for index in range(flat.size):
-        flat[index] = p_max_mw * ((min(max(np.float64(wanted[index]), -1.0), 1.0) + 1) / 2) ** 8
-    for row in range(len(power)):
-        total = 0.0
-        for segment in range(power.shape[1]):
-            total += power[row, segment]
+@njit(cache=True, fastmath={"reassoc", "nnan", "nsz"}, error_model="numpy", _nrt=False)
+def _segment_power(action: Array, p_max_mw: float, segments: int, power: Array) -> None:
+    """Both arrays are flat: a row's segments lie side by side."""
+    for index in range(len(power)):
+        power[index] = p_max_mw * ((min(max(np.float64(action[index]), -1.0), 1.0) + 1) / 2) ** 8
+    for first in range(0, len(power), segments):
+        row, total = power[first : first + segments], 0.0
+        for segment in range(len(row)):
+            total += row[segment]
         if total > p_max_mw:
             # A hair under the limit, so that no order of summation rounds above it.
             scale = (1 - 1e-14) * p_max_mw / total
-            for segment in range(power.shape[1]):
-                power[row, segment] *= scale
-    return power
+            for segment in range(len(row)):
+                row[segment] *= scale

@@ -117,7 +117,7 @@ class UAVUplinkEnv(gym.Env[Any, Array]):
         return self.__dict__ | {"_viewer": None}
 
     def _observe(self) -> Observation | Array:
-        observation = _first(self.simulation.observe())
+        observation = self.simulation.observe(0)
         return self.setup.flatten(observation) if self.setup.options.flat else observation
 
 

@@ -5,13 +5,13 @@ from dataclasses import dataclass, field
 from typing import Any
 
 import numpy as np
-from numba import njit
 
 from uav_env.arrays import Array
 from uav_env.engine import scheduling
 from uav_env.engine.setup import Setup
 from uav_env.engine.state import UAV, Uavs
 from uav_env.errors import InputError
+from uav_env.kernels import stage
 from uav_env.radio.channels import Channel, GivenChannel
 from uav_env.radio.drawing import draw_channel, finish_channels
 from uav_env.radio.ground import draw_ground
@@ -172,7 +172,7 @@ def _draw_uavs(setup: Setup, rng: np.random.Generator, drop: int | None) -> tupl
 _NOBODY = np.zeros(1, UAV)
 
 
-@njit(cache=True)
+@stage
 def _seat(
     uavs: Uavs, granted: Array, rows: Array, granted_rows: Array, lengths: Array, nobody: Uavs
 ) -> None:
@@ -186,7 +186,7 @@ def _seat(
         rows[i].sharers = min(rows[i].queue, per_cell)
 
 
-@njit(cache=True, error_model="numpy")
+@stage
 def _unseat(uavs: Uavs, rows: Array, granted_rows: Array, achieved_se: Array) -> None:
     for place, i in enumerate(granted_rows):
         uavs[rows[i].uav.id] = rows[i].uav

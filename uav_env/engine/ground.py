@@ -3,13 +3,13 @@
 from typing import Any
 
 import numpy as np
-from numba import njit
 
 from uav_env.arrays import Array, from_db, to_db
 from uav_env.engine.links import Links
 from uav_env.engine.rates import RateModel
 from uav_env.engine.setup import Setup
 from uav_env.engine.state import Networks, Rows, record
+from uav_env.kernels import stage
 from uav_env.radio.link import add_interference, signal_over
 from uav_env.radio.power_control import open_loop_power_dbm
 
@@ -68,7 +68,7 @@ class Ground:
         }
 
 
-@njit(cache=True, error_model="numpy")
+@stage
 def _count(
     se: Array, rows: Rows, networks: Networks, tally: Array, ttis: int, warm_up: int, cost: Array
 ) -> None:

@@ -4,6 +4,8 @@ import numpy as np
 from numba import njit
 
 from uav_env.arrays import Array
+from uav_env.engine import tti
+from uav_env.engine.state import Networks, Rows
 
 
 class Links:
@@ -13,7 +15,15 @@ class Links:
         self.cross = np.zeros((networks, rows, segments, rows), np.float32)  # [., tx, segment, rx]
         self.serving = np.zeros((networks, segments, rows), np.float32)  # left out of `cross`
         self.background = np.ones((networks, segments, rows))  # noise and ground users, as heard
+        self.sinr = np.zeros((networks, segments, rows))  # of the last TTI
         self.per_noise = segments / noise_mw
+        self._room = np.empty((segments, rows)), np.empty(rows, np.int64)
+
+    def hear(self, power_mw: Array, rows: Rows, networks: Networks) -> Array:
+        """Return `sinr` under these powers [network, row, segment]."""
+        gains = self.cross, self.serving, self.background
+        tti.hear_interference(*gains, power_mw, rows, networks, self.sinr, *self._room)
+        return self.sinr
 
     def load(self, network: int, gain: Array, rows: Array, wideband: Array) -> None:
         """Take the gains [user, segment, cell] of the users in these rows.

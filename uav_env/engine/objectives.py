@@ -7,15 +7,16 @@ interval that has gone, times its value on the rates so far.
 import math
 import warnings
 from abc import ABC, abstractmethod
-from typing import TYPE_CHECKING, ClassVar, Literal, TypeAlias
+from collections.abc import Callable
+from typing import TYPE_CHECKING, Any, ClassVar, Literal, TypeAlias
 
 import numpy as np
-from numba import njit
 
 from uav_env.arrays import Array
 from uav_env.engine.state import Networks, Rows, Uavs
 from uav_env.engine.traffic import TrafficModel
 from uav_env.errors import InputError
+from uav_env.kernels import stage
 
 QOS_PENALTY = 10.0
 """What each bit/s/Hz below the QoS floor costs in "max_sum_qos"."""
@@ -54,30 +55,34 @@ class Objective(ABC):
         """Return what each network's interval is worth so far."""
 
 
+def _by_network(kernel: Callable[..., None], rows: Rows, *arguments: Any) -> Array:
+    """Return what a kernel writes into its last argument: zeros, one for each network."""
+    kernel(rows, *arguments, value := np.zeros(len(rows)))
+    return value
+
+
 class MaxSumQos(Objective):
     """Σ R − 10 Σ max(qos − R, 0). A UAV that has finished its upload is not owed the floor."""
 
     def value(self, rows: Rows, networks: Networks) -> Array:
-        return _sum_less_shortfall(rows, networks, self.scenario.traffic.qos)
+        return _by_network(_sum_less_shortfall, rows, networks, self.scenario.traffic.qos)
 
 
 class MaxSum(Objective):
     """Σ R."""
 
     def value(self, rows: Rows, networks: Networks) -> Array:
-        return _sum_less_shortfall(rows, networks, 0.0)
+        return _by_network(_sum_less_shortfall, rows, networks, 0.0)
 
 
-@njit(cache=True)
-def _sum_less_shortfall(rows: Rows, networks: Networks, qos: float) -> Array:
-    value = np.zeros(len(rows))
+@stage
+def _sum_less_shortfall(rows: Rows, networks: Networks, qos: float, value: Array) -> None:
     for n in range(len(rows)):
         for row in rows[n]:
             if row.sharers:
                 value[n] += row.interval_se
             if row.uav.bits_left > 0:
                 value[n] -= QOS_PENALTY * max(networks[n].elapsed * qos - row.interval_se, 0.0)
-    return value
 
 
 class MaxMin(Objective):
@@ -86,19 +91,17 @@ class MaxMin(Objective):
     pays_to_stall = True
 
     def value(self, rows: Rows, networks: Networks) -> Array:
-        return _minimum(rows)
+        return _by_network(_minimum, rows)
 
 
-@njit(cache=True)
-def _minimum(rows: Rows) -> Array:
-    value = np.zeros(len(rows))
+@stage
+def _minimum(rows: Rows, value: Array) -> None:
     for n in range(len(rows)):
         worst = math.inf
         for row in rows[n]:
             if row.uav.bits_left > 0:
                 worst = min(worst, row.interval_se)
         value[n] = worst if worst < math.inf else 0.0
-    return value
 
 
 class ProportionalFairness(Objective):
@@ -107,18 +110,16 @@ class ProportionalFairness(Objective):
     pays_to_stall = True
 
     def value(self, rows: Rows, networks: Networks) -> Array:
-        return _sum_of_logs(rows, networks)
+        return _by_network(_sum_of_logs, rows, networks)
 
 
-@njit(cache=True)
-def _sum_of_logs(rows: Rows, networks: Networks) -> Array:
-    value = np.zeros(len(rows))
+@stage
+def _sum_of_logs(rows: Rows, networks: Networks, value: Array) -> None:
     for n in range(len(rows)):
         elapsed = networks[n].elapsed
         for row in rows[n]:
             if row.sharers:
                 value[n] += elapsed * math.log(row.interval_se / elapsed + FAIR_OFFSET)
-    return value
 
 
 class ProtectGround(ProportionalFairness):
@@ -133,19 +134,17 @@ class ProtectGround(ProportionalFairness):
         super().check(name, traffic)
 
     def value(self, rows: Rows, networks: Networks) -> Array:
-        overdraft = _overdraft(rows, networks, self.scenario.ground.budget)
+        overdraft = _by_network(_overdraft, rows, networks, self.scenario.ground.budget)
         return super().value(rows, networks) - COST_PENALTY * overdraft
 
 
-@njit(cache=True)
-def _overdraft(rows: Rows, networks: Networks, budget: float) -> Array:
-    """Return the cost above the budget, times the number of UAVs that hold a row."""
-    value = np.zeros(len(rows))
+@stage
+def _overdraft(rows: Rows, networks: Networks, budget: float, value: Array) -> None:
+    """The cost above the budget, times the number of UAVs that hold a row."""
     for n, network in enumerate(networks):
         for row in rows[n]:
             if row.sharers:
                 value[n] += max(network.interval_cost - network.elapsed * budget, 0.0)
-    return value
 
 
 class Delay(Objective):
@@ -165,10 +164,12 @@ class Delay(Objective):
         _time_held(uavs, time_s, self.scenario.radio.tti_s, self._held_s[network])
 
     def value(self, rows: Rows, networks: Networks) -> Array:
-        return _time_saved_less_held(rows, networks, self.scenario.radio.tti_s, self._held_s)
+        return _by_network(
+            _time_saved_less_held, rows, networks, self.scenario.radio.tti_s, self._held_s
+        )
 
 
-@njit(cache=True)
+@stage
 def _time_held(uavs: Uavs, start_s: float, tti_s: float, held_s: Array) -> None:
     held_s[:] = 0
     for uav in uavs:
@@ -178,16 +179,16 @@ def _time_held(uavs: Uavs, start_s: float, tti_s: float, held_s: Array) -> None:
                 held_s[tti] += max((tti + 1) * tti_s - late_s, 0.0)
 
 
-@njit(cache=True)
-def _time_saved_less_held(rows: Rows, networks: Networks, tti_s: float, held_s: Array) -> Array:
-    value = np.zeros(len(rows))
+@stage
+def _time_saved_less_held(
+    rows: Rows, networks: Networks, tti_s: float, held_s: Array, value: Array
+) -> None:
     for n in range(len(rows)):
         clock = networks[n].clock
         value[n] = -held_s[n, (clock - 1) % held_s.shape[1]]
         for row in rows[n]:
             if row.sharers and row.uav.bits_left == 0:
                 value[n] += clock * tti_s - row.uav.finish_s
-    return value
 
 
 OBJECTIVES: dict[str, type[Objective]] = {

@@ -35,7 +35,7 @@ class Observer:
     """Holds each network's gain reports, which are made once an interval."""
 
     def __init__(self, setup: Setup, networks: int) -> None:
-        self._setup = setup
+        self._setup, self._ground = setup, setup.scenario.ground.enabled
         self._perfect = setup.scenario.knowledge == Knowledge()
         shape = setup.observation_space()["gain"].shape or ()
         self._gain = np.zeros((networks, *shape), np.float32)
@@ -49,15 +49,18 @@ class Observer:
             seen[:] = self._reported_snr(episode)
         encode(seen.reshape(-1), PER_100_DB, GAIN_FLOOR, GAIN_CEILING)
 
-    def observe(self, rows: Rows, networks: Networks, constants: Constants) -> Observation:
-        """Return observations [network, ...] in fresh memory."""
-        features = np.empty((len(_KEYS), rows.size), np.float32)
+    def observe(
+        self, rows: Rows, networks: Networks, constants: Constants, which: int | slice
+    ) -> Observation:
+        """Return the observations of some networks, in fresh memory."""
+        features = np.empty((len(_KEYS), *rows.shape), np.float32)
         elapsed = np.empty((len(rows), 1), np.float32)
         _encode_rows(rows, networks, constants, self._setup.terminates, features, elapsed)
-        observation = dict(zip(_KEYS, features.reshape(-1, *rows.shape), strict=True))
-        observation["gain"], observation["tti"] = self._gain.copy(), elapsed
-        if self._setup.scenario.ground.enabled:
-            observation["ground"] = rows["ground"].astype(np.float32)
+        features = features[:, which]
+        observation = {key: features[place] for place, key in enumerate(_KEYS)}
+        observation["gain"], observation["tti"] = self._gain[which].copy(), elapsed[which]
+        if self._ground:
+            observation["ground"] = rows["ground"][which].astype(np.float32)
         return observation
 
     def _reported_snr(self, episode: Episode) -> Array:
@@ -78,11 +81,11 @@ def _encode_rows(
     networks: Networks,
     constants: Constants,
     shows_end: bool,
-    features: Array,
+    by_network: Array,
     elapsed: Array,
 ) -> None:
-    """Fill features[key, network × row], and the share of the interval gone, [network, 1]."""
-    given, size = constants[0], rows.shape[1]
+    """Fill by_network[key, network, row], and the share of the interval gone, [network, 1]."""
+    given, size, features = constants[0], rows.shape[1], by_network.reshape(len(_KEYS), -1)
     active, bits_left, interference, power = features[0], features[1], features[2], features[3]
     gain, queue, rate, waiting = features[4], features[5], features[6], features[7]
     for n, network in enumerate(networks):

@@ -7,6 +7,7 @@ from numba import njit
 
 from uav_env.arrays import Array
 from uav_env.engine.state import Uavs
+from uav_env.kernels import stage
 
 
 class Queue(NamedTuple):
@@ -31,7 +32,7 @@ class ProportionalFair:
         return queue.achievable_se / queue.mean_se
 
 
-@njit(cache=True)
+@stage
 def find_present(uavs: Uavs, time_s: float, found: Array) -> int:
     """Put the UAVs that have come and not finished at the start of `found`, and count them."""
     count = 0
@@ -42,7 +43,7 @@ def find_present(uavs: Uavs, time_s: float, found: Array) -> int:
     return count
 
 
-@njit(cache=True, error_model="numpy")
+@stage
 def describe_queue(uavs: Uavs, present: Array, sinr: Array, time_s: float, fields: Array) -> None:
     """Fill fields[field, place], in the order of `Queue`."""
     achievable_se, mean_se, bits_left, waiting_s = fields[0], fields[1], fields[2], fields[3]
@@ -53,7 +54,7 @@ def describe_queue(uavs: Uavs, present: Array, sinr: Array, time_s: float, field
         waiting_s[place] = time_s - uav.arrival_s
 
 
-@njit(cache=True)
+@stage
 def grant_rows(cell: Array, priority: Array, granted: Array) -> None:
     """Fill granted[cell, rank], which is all -1, with each cell's best places in the queue.
 
@@ -72,7 +73,7 @@ def _outranks(priority: float, other: float) -> bool:
     return priority > other or (other != other and priority == priority)
 
 
-@njit(cache=True, error_model="numpy")
+@stage
 def update_means(uavs: Uavs, present: Array, granted: Array, credit: Array, memory: float) -> None:
     """Fade the running means over `memory` intervals, and credit those who were granted a row."""
     for place in range(len(present)):

@@ -48,7 +48,6 @@ class Simulation:
             uploads_end=setup.bursty,
         )
         self._links = Links(networks, setup.rows, radio.segments, radio.noise_mw)
-        self._sinr = np.zeros((networks, radio.segments, setup.rows))
         self._rate_model = RATE_MODELS[radio.rate_model](scenario)
         self._ground = (
             Ground(setup, networks, self._rate_model) if scenario.ground.enabled else None
@@ -83,12 +82,12 @@ class Simulation:
 
     def step(self, action: Array) -> Step:
         """Apply checked actions [network, ...] in the running networks."""
-        reward, info, interval_ended = self._play_tti(action, 0)
+        reward = np.zeros(len(action))
+        info, interval_ended = self._play_tti(action, 0, reward)
         if (ttis := self._ttis_per_step) > 1:
             means = [key for key in info if key != "active"]
             for index in range(1, ttis):
-                more, latest, interval_ended = self._play_tti(action, index)
-                reward += more
+                latest, interval_ended = self._play_tti(action, index, reward)
                 for key in means:
                     info[key] += latest[key]
             for key in means:
@@ -99,13 +98,13 @@ class Simulation:
             self._end_intervals()
         return Step(reward, info)
 
-    def _play_tti(self, action: Array, index: int) -> tuple[Array, Info, bool]:
-        rows, networks, links, sinr = self.rows, self.networks, self._links, self._sinr
+    def _play_tti(self, action: Array, index: int, reward: Array) -> tuple[Info, bool]:
+        """Add the TTI's rewards to `reward`. Return its info, and whether it ends any interval."""
+        rows, networks = self.rows, self.networks
         power_mw = self.setup.actions.to_power_mw(action, index)
-        sending = tti.apply_powers(power_mw, rows, networks)
-        tti.hear_interference(
-            links.cross, links.serving, links.background, power_mw, rows, networks, sinr
-        )
+        sending = np.empty(rows.shape, bool)
+        tti.apply_powers(power_mw, rows, networks, sending)
+        sinr = self._links.hear(power_mw, rows, networks)
         se = self._rate_model.se(sinr, power_mw, rows, networks)
         tti.deliver_bits(se, rows, networks, self._constants)
         info = {"se": se, "power_mw": power_mw, "active": sending}
@@ -114,8 +113,8 @@ class Simulation:
         if self._tracer:
             info["sinr"] = sinr.copy()
         interval_ended = tti.advance_clocks(networks, self._constants)
-        reward = tti.pay_rewards(self._objective.value(rows, networks), networks)
-        return reward, info, interval_ended
+        tti.pay_rewards(self._objective.value(rows, networks), networks, reward)
+        return info, interval_ended
 
     def opening_info(self) -> Info:
         """Return a step's keys for networks that have just been reset: nothing is sent yet."""
@@ -125,12 +124,12 @@ class Simulation:
         if self._ground:
             info["cost"] = np.zeros(len(active))
         if self._tracer:
-            info |= self._tracer.describe(self.rows, active, np.zeros_like(self._sinr))
+            info |= self._tracer.describe(self.rows, active, np.zeros_like(self._links.sinr))
         return info
 
-    def observe(self) -> Observation:
-        """Return observations [network, ...] in fresh memory."""
-        return self._observer.observe(self.rows, self.networks, self._constants)
+    def observe(self, which: int | slice = slice(None)) -> Observation:
+        """Return one network's observation, or all of them as [network, ...], in fresh memory."""
+        return self._observer.observe(self.rows, self.networks, self._constants, which)
 
     def time_s(self, network: int) -> float:
         return int(self.networks["clock"][network]) * self.setup.scenario.radio.tti_s

@@ -1,20 +1,18 @@
 """The stages of a TTI, in the order that `Simulation` calls them, each for a batch of networks."""
 
-import numpy as np
-from numba import njit
-
 from uav_env.arrays import Array
 from uav_env.engine.state import Constants, Networks, Rows
+from uav_env.kernels import stage, vector_stage
 from uav_env.radio.link import add_interference, signal_over
 
 
-@njit(cache=True, fastmath=True, nogil=True)
-def apply_powers(power_mw: Array, rows: Rows, networks: Networks) -> Array:
-    """Return which rows' UAVs have bits to send. Override the others in power_mw[., row, segment].
+@vector_stage
+def apply_powers(power_mw: Array, rows: Rows, networks: Networks, sending: Array) -> None:
+    """Mark the rows whose UAVs have bits to send. Override the others in power_mw[., row, segment].
 
     An idle row is silent, and a ground user spreads its own power over the band.
     """
-    sending, segments = np.empty(rows.shape, np.bool_), power_mw.shape[2]
+    segments = power_mw.shape[2]
     for n in range(len(rows)):
         for i, row in enumerate(rows[n]):
             row.sending = sending[n, i] = networks[n].running and row.uav.bits_left > 0
@@ -26,10 +24,9 @@ def apply_powers(power_mw: Array, rows: Rows, networks: Networks) -> Array:
             else:
                 for s in range(segments):
                     power_mw[n, i, s] = row.ground_power_mw / segments
-    return sending
 
 
-@njit(cache=True, error_model="numpy", nogil=True)
+@stage
 def hear_interference(
     cross: Array,
     serving: Array,
@@ -38,10 +35,14 @@ def hear_interference(
     rows: Rows,
     networks: Networks,
     sinr: Array,
+    total: Array,
+    senders: Array,
 ) -> None:
-    """Fill sinr[network, segment, row], and note what each row hears. See `Links` for the gains."""
+    """Fill sinr[network, segment, row], and note what each row hears. See `Links` for the gains.
+
+    total[segment, row] and senders[row] are room to work in.
+    """
     _, segments, size = sinr.shape
-    total, heard, senders = np.empty((segments, size)), np.empty(size), np.empty(size, np.int64)
     for n in range(len(rows)):
         if not networks[n].running:
             continue
@@ -54,15 +55,14 @@ def hear_interference(
                 total[s, i] = background[n, s, i]
         add_interference(cross[n], power_mw[n], senders[:count], total)
         signal_over(serving[n], power_mw[n], total, sinr[n])
-        heard[:] = 0
-        for s in range(segments):
+        for s in range(1, segments):
             for i in range(size):
-                heard[i] += total[s, i]
+                total[0, i] += total[s, i]
         for i, row in enumerate(rows[n]):
-            row.interference = heard[i] / segments
+            row.interference = total[0, i] / segments
 
 
-@njit(cache=True, error_model="numpy", nogil=True)
+@stage
 def deliver_bits(se: Array, rows: Rows, networks: Networks, constants: Constants) -> None:
     """Carry one TTI's bits at se[network, row], which becomes what each UAV is credited with."""
     given = constants[0]
@@ -83,7 +83,7 @@ def deliver_bits(se: Array, rows: Rows, networks: Networks, constants: Constants
             row.interval_se += se[n, i] / given.ttis
 
 
-@njit(cache=True, error_model="numpy")
+@stage
 def advance_clocks(networks: Networks, constants: Constants) -> bool:
     """End the TTI. Return whether that ends an interval in any network."""
     ttis, any_ended = constants[0].ttis, False
@@ -95,12 +95,10 @@ def advance_clocks(networks: Networks, constants: Constants) -> bool:
     return any_ended
 
 
-@njit(cache=True)
-def pay_rewards(value: Array, networks: Networks) -> Array:
-    """Return how much the value of each network's interval has grown since it was last paid."""
-    reward = np.zeros(len(networks))
+@stage
+def pay_rewards(value: Array, networks: Networks, reward: Array) -> None:
+    """Add how much the value of each network's interval has grown since it was last paid."""
     for n, network in enumerate(networks):
         if network.running:
-            reward[n] = value[n] - network.paid
+            reward[n] += value[n] - network.paid
             network.paid = value[n]
-    return reward

@@ -6,15 +6,15 @@ Gains are scaled so that a segment's noise is 1, and powers are in milliwatts.
 import math
 
 import numpy as np
-from numba import njit
 
 from uav_env.arrays import Array
+from uav_env.kernels import vector_stage
 
 # The attenuated Shannon bound of TR 36.942, uplink.
 ATTENUATION, MIN_SINR, MAX_SE = 0.4, 0.1, 2.0
 
 
-@njit(cache=True, fastmath=True)
+@vector_stage
 def add_interference(cross: Array, power: Array, senders: Array, total: Array) -> None:
     """Add Σ_j power[j, s] cross[j, s, i] to total[s, i], over the rows j in `senders`."""
     rows, segments = power.shape
@@ -35,20 +35,28 @@ def add_interference(cross: Array, power: Array, senders: Array, total: Array) -
                 total[s, rx] += sent * cross[tx, s, rx]
 
 
-@njit(cache=True, fastmath=True, error_model="numpy")
+@vector_stage
 def signal_over(serving: Array, power: Array, total: Array, sinr: Array) -> None:
     """Set sinr[s, i] = serving[s, i] power[i, s] / total[s, i]."""
     rows, segments = power.shape
+    for row in range(rows):  # transposed first, so that the divisions run in vectors
+        for s in range(segments):
+            sinr[s, row] = power[row, s]
     for s in range(segments):
         for row in range(rows):
-            sinr[s, row] = serving[s, row] * power[row, s] / total[s, row]
+            sinr[s, row] *= serving[s, row] / total[s, row]
 
 
-@njit(cache=True, fastmath=True, error_model="numpy", nogil=True)
 def shannon_se(sinr: Array) -> Array:
     """Return se[n, i] = mean_s log2(1 + sinr[n, s, i]), in bit/s/Hz."""
+    networks, _, rows = sinr.shape
+    _add_shannon(sinr, np.empty(rows), se := np.zeros((networks, rows)))
+    return se
+
+
+@vector_stage
+def _add_shannon(sinr: Array, product: Array, se: Array) -> None:
     networks, segments, rows = sinr.shape
-    se, product = np.zeros((networks, rows)), np.empty(rows)
     for n in range(networks):
         # One logarithm serves ten segments; a longer product could overflow.
         for first in range(0, segments, 10):
@@ -59,18 +67,21 @@ def shannon_se(sinr: Array) -> Array:
             for row in range(rows):
                 if product[row] > 1:
                     se[n, row] += math.log2(product[row]) / segments
+
+
+def attenuated_se(sinr: Array) -> Array:
+    """Return se[n, i] = mean_s min(0.4 log2(1 + sinr[n, s, i]), 2), with nothing below −10 dB."""
+    networks, _, rows = sinr.shape
+    _add_attenuated(sinr, se := np.zeros((networks, rows)))
     return se
 
 
-@njit(cache=True, fastmath=True, error_model="numpy", nogil=True)
-def attenuated_se(sinr: Array) -> Array:
-    """Return se[n, i] = mean_s min(0.4 log2(1 + sinr[n, s, i]), 2), with nothing below −10 dB."""
+@vector_stage
+def _add_attenuated(sinr: Array, se: Array) -> None:
     networks, segments, rows = sinr.shape
-    se = np.zeros((networks, rows))
     for n in range(networks):
         for s in range(segments):
             for row in range(rows):
                 if sinr[n, s, row] >= MIN_SINR:
                     bound = ATTENUATION * math.log2(1 + sinr[n, s, row])
                     se[n, row] += min(bound, MAX_SE) / segments
-    return se
