@@ -1,9 +1,11 @@
 """The vector env, the multi-agent env and the pictures, against the single env."""
 
+import copy
 from types import SimpleNamespace
 
 import gymnasium as gym
 import imageio.v3 as imageio
+import numba
 import numpy as np
 import pytest
 from gymnasium.utils.env_checker import data_equivalence
@@ -14,6 +16,7 @@ from stable_baselines3.common.vec_env import DummyVecEnv
 
 import agents
 import uav_env
+from uav_env.engine import threads
 
 SHORT = {
     "layout": {"sites": 2},
@@ -52,6 +55,19 @@ def test_the_vector_env_gives_the_trajectories_of_single_envs(traffic, mode):
             seen = [env.reset(options={"reset_mask": mask})[0] for env in (native, plain)]
             assert data_equivalence(*seen, exact=True)
     assert ends >= 6
+
+
+@both_modes
+def test_threads_change_no_trajectory(traffic, monkeypatch):
+    alone = gym.make_vec("UAVUplink-v0", 7, traffic=traffic, scenario=SHORT)
+    monkeypatch.setattr(threads, "LINKS_A_THREAD", 1)
+    monkeypatch.setattr(numba.config, "NUMBA_NUM_THREADS", 3)
+    assert threads.shares(7, 1) == [slice(0, 2), slice(2, 4), slice(4, 7)]
+    shared = copy.deepcopy(gym.make_vec("UAVUplink-v0", 7, traffic=traffic, scenario=SHORT))
+    assert data_equivalence(alone.reset(seed=1), shared.reset(seed=1), exact=True)
+    for _ in range(70):
+        action = alone.action_space.sample()
+        assert data_equivalence(alone.step(action), shared.step(action), exact=True)
 
 
 @both_modes

@@ -6,6 +6,7 @@ from numba import njit
 from uav_env.arrays import Array
 from uav_env.engine import tti
 from uav_env.engine.state import Networks, Rows
+from uav_env.engine.threads import shares, spread
 
 
 class Links:
@@ -17,12 +18,19 @@ class Links:
         self.background = np.ones((networks, segments, rows))  # noise and ground users, as heard
         self.sinr = np.zeros((networks, segments, rows))  # of the last TTI
         self.per_noise = segments / noise_mw
-        self._room = np.empty((segments, rows)), np.empty(rows, np.int64)
+        self._parts = shares(networks, rows * segments * rows)
+        self._room = [(np.empty((segments, rows)), np.empty(rows, np.int64)) for _ in self._parts]
 
     def hear(self, power_mw: Array, rows: Rows, networks: Networks) -> Array:
-        """Return `sinr` under these powers [network, row, segment]."""
-        gains = self.cross, self.serving, self.background
-        tti.hear_interference(*gains, power_mw, rows, networks, self.sinr, *self._room)
+        """Return `sinr` under powers [network, row, segment]. A large batch uses all cores."""
+        batch = self.cross, self.serving, self.background, power_mw, rows, networks, self.sinr
+        if len(self._parts) == 1:
+            tti.hear_interference(*batch, *self._room[0])
+        else:
+            parts = zip(self._parts, self._room, strict=True)
+            spread(
+                tti.hear_interference, [(*(a[part] for a in batch), *room) for part, room in parts]
+            )
         return self.sinr
 
     def load(self, network: int, gain: Array, rows: Array, wideband: Array) -> None:
