@@ -7,6 +7,7 @@ import sys
 import time
 from collections.abc import Callable, Iterator
 from importlib.util import find_spec
+from typing import Any
 
 import numpy as np
 
@@ -18,7 +19,7 @@ USERS, SEGMENTS = 57, 20
 
 def peers() -> Iterator[Figure]:
     link = {"preset": "3gpp_rma", "radio": {"rate_model": "mcs"}}
-    contests = {
+    contests: dict[str, tuple[str, Callable[[], Callable[[], float]], dict[str, Any]]] = {
         "mobile_env": (
             "mobile-env's step, 13 cells and 30 users, in ours with 30 and 30",
             _mobile_env_steps,
