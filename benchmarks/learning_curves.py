@@ -19,7 +19,7 @@ def main() -> None:
         if not points:
             sys.exit(f"error: {source} has no validation scores")
         label = source.removeprefix("pretrained:")
-        axes.plot(*zip(*points, strict=True), label=label, **figures.style(index + 1))
+        axes.plot(*zip(*points, strict=True), label=label, marker=".", **figures.style(index + 1))
     axes.axhline(100, label="expert", **figures.style(0))
     axes.set(
         xlabel="Env steps (thousands)",
