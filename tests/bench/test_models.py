@@ -211,11 +211,15 @@ def test_a_torch_module_plays_as_a_function_of_tensors():
     size = make(flat=True).observation_space.shape[0]
     network = torch.nn.Linear(size, 9)
     weight, bias = (each.detach().numpy() for each in network.parameters())
-    returns = [
+    module, with_gradient, plain = (
         our_return(Entry(policy, action="wideband", flat=True))
-        for policy in (network, lambda seen: (weight @ seen + bias, None))
-    ]
-    assert returns[0] == pytest.approx(returns[1], abs=1e-3)
+        for policy in (
+            network,
+            lambda seen: network(torch.tensor(seen)),
+            lambda seen: (weight @ seen + bias, None),
+        )
+    )
+    assert module == with_gradient == pytest.approx(plain, abs=1e-3)
 
 
 def test_scoring_a_model_leaves_its_training_as_it_was():

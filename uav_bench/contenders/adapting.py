@@ -59,14 +59,16 @@ class Adapted:
             taken["action_masks"] = self._masks()
         result = self._function(observation, **taken)
         pair = isinstance(result, tuple) and len(result) == 2
-        return result if pair and (self._returns_state or result[1] is None) else (result, None)
+        has_state = pair and (self._returns_state or result[1] is None)
+        action, state = result if has_state else (result, None)
+        return action.detach().cpu().numpy() if hasattr(action, "detach") else action, state
 
 
 def _on_tensors(network: Any, torch: Any) -> Callable[[Any], Any]:
     def act(seen: Any) -> Any:
         with torch.no_grad():
             if isinstance(seen, dict):
-                return network({key: torch.tensor(value) for key, value in seen.items()}).numpy()
-            return network(torch.tensor(seen)).numpy()
+                return network({key: torch.tensor(value) for key, value in seen.items()})
+            return network(torch.tensor(seen))
 
     return act
