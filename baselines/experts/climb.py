@@ -32,6 +32,7 @@ class Pace(NamedTuple):
     integral: float = 0.0  # see `Steering`
     proportional: float = 0.0
     insistence: float = 0.0
+    level: float = 0.0  # climb again if a UAV ends under this share of the floor, or of the best
 
     def scaled(self, effort: float) -> "Pace":
         return self._replace(steps=max(round(self.steps * effort), 1))
@@ -54,6 +55,17 @@ class Channel(NamedTuple):
 
 def climb(channel: Channel, goal: Goal, start: Point, pace: Pace) -> Point:
     """Return the best point met."""
+    point, value, reached = _attempt(channel, goal, start, pace)
+    if pace.level and reached.min() < pace.level * (goal.floor or reached.max()):
+        # In about one drop in 200 the multipliers swing without end. Slower ones settle.
+        slower = pace._replace(step=pace.step / 3, integral=pace.integral / 4).scaled(3)
+        other, other_value, _ = _attempt(channel, goal, start, slower)
+        return other if other_value > value else point
+    return point
+
+
+def _attempt(channel: Channel, goal: Goal, start: Point, pace: Pace) -> tuple[Point, float, Array]:
+    """Return the best point, its value, and what each UAV reached in the last step."""
     snr, (ttis, segments, links) = channel.snr, start.power.shape
     size, own = round_up(links, 16), np.arange(links)
     cross = padded(snr, (len(snr), size, size), np.float32)
@@ -65,8 +77,10 @@ def climb(channel: Channel, goal: Goal, start: Point, pace: Pace) -> Point:
     doubles, singles = np.zeros((4, size)), aligned((4, size), np.float32)
     doubles[0, :links] = start.pressure
     jolts = _jolts(work[0].size)
-    _climb(cross, cross_t, work, doubles, singles, jolts, segments, goal, pace, channel.blocks)
-    return Point(best.astype(float), doubles[0, :links])
+    room = work, doubles, singles
+    value = _climb(cross, cross_t, *room, jolts, segments, goal, pace, channel.blocks)
+    reached = (goal.earned + goal.scale * doubles[1, :links])[: len(goal.weight)]
+    return Point(best.astype(float), doubles[0, :links]), value, reached
 
 
 def scattered(shape: tuple[int, ...]) -> Array:
@@ -98,7 +112,7 @@ def _climb(
     goal: Goal,
     pace: Pace,
     blocks: Array,
-) -> None:
+) -> float:
     serving, ceiling, amplitude, best = work[0], work[1], work[2], work[3]
     used, power = work[4], work[5]
     heard, sinr, earns, price, costs = work[6], work[7], work[8], work[9], work[10]
@@ -142,3 +156,4 @@ def _climb(
         steps.move(amplitude, velocity, largest, uavs, pace.relative, pace.floor * left**2)
         if blocks.size:
             steps.lift(amplitude, largest, uavs, least)
+    return best_value

@@ -119,7 +119,9 @@ class Scene:
         if scenario.radio.rate_model != "mcs" or len(point.power) > 1 or not self.uavs:
             return point
         snr = self.snr if point.power.shape[1] > 1 else self.snr.mean(axis=0, keepdims=True)
-        gentle = pace._replace(step=0.15, momentum=0.3, relative=1.0, floor=0.0, jolt=0.0)
+        gentle = pace._replace(
+            step=0.15, momentum=0.3, relative=1.0, floor=0.0, jolt=0.0, level=0.0
+        )
         channel = Channel(snr, blocks=goodput_table(scenario.link))
         return climb(channel, goal, point, gentle.scaled(0.6))
 

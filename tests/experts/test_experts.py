@@ -9,6 +9,7 @@ from baselines.experts import EXPERTS
 from baselines.experts.allocators import FrequencyDelay
 from baselines.rollout import geometric_mean, play_episode
 from uav_env import InputError, UAVUplinkEnv
+from uav_env.seeds import episode_seed
 from uav_env.tasks import task_options
 
 TOWN = {"preset": "3gpp_uma", "layout": {"sites": 4, "wrap_around": False}}
@@ -61,6 +62,15 @@ def test_a_larger_alpha_is_fairer():
 def test_with_exact_reports_tracking_matches_the_optimizer(objective, optimizer, action):
     options = {"objective": objective, "action": action, "sites": 7}
     assert mean_return("tracking", **options) > 0.99 * mean_return(optimizer, **options)
+
+
+@pytest.mark.parametrize(("task", "drop"), [("maxmin", 276), ("estimated", 43), ("estimated", 216)])
+def test_tracking_settles_where_its_quick_multipliers_swing(task, drop):
+    seed, minima = episode_seed("tuning", 1, drop), []
+    for name, spec in ((task, "tracking"), ("maxmin", "fd_maxmin:solver=fast")):
+        env = UAVUplinkEnv(task=name, observe="segments")
+        minima.append(play_episode(env, make_policy(spec, env), seed).se.min())
+    assert minima[0] > 0.9 * minima[1]
 
 
 def test_tracking_wins_back_what_errors_cost():
