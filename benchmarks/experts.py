@@ -69,7 +69,7 @@ def expert_tracking() -> Iterator[Figure]:
 def expert_flight() -> Iterator[Figure]:
     """The rivals are the best of `task_ceilings`."""
     ours = play("tracking", 24, task="flight")
-    for spec in ("fd_fair", "olpc:tune=true"):
+    for spec in ("fd_delay", "olpc:tune=true"):
         name = f"tracking's geometric-mean SE in flight, of {spec}'s"
         yield _share(name, _typical_se, ours, play(spec, 24, task="flight"), at_least=110)
 
