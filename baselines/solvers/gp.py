@@ -4,7 +4,7 @@ import math
 
 import numpy as np
 
-from baselines.solvers.interior_point import BOLD, CAUTIOUS, InteriorPoint
+from baselines.solvers.interior_point import BOLD, CAUTIOUS, STEADY, InteriorPoint
 from baselines.solvers.problem import LN2, Problem
 from baselines.solvers.program import Program, least_log_power
 from uav_env.arrays import Array
@@ -36,6 +36,7 @@ class InteriorPointSolver:
             rows["binds"][: problem.links] = problem.qos > 0
         elif problem.objective == "proportional_fair":
             rows["alpha"][: problem.links] = problem.alpha
+        self._exact = share == 0
         self._error: float | None = None  # of the last program, if it was solved
 
     def __call__(self, program: Program) -> Array | None:
@@ -43,7 +44,9 @@ class InteriorPointSolver:
         power = program.power.max(axis=0) if problem.level else program.power
         start = np.log(np.maximum(power, 1e-300))
         self._set_goal(program, start)
-        for pace in (BOLD, CAUTIOUS):
+        # From a cold start to an exact answer, bold steps cycle in networks of 100 cells and more.
+        far = self._error is None and self._exact
+        for pace in (STEADY if far else BOLD, CAUTIOUS):
             method.variables["x"] = start
             if self._error is None:
                 method.rows["price"] = method.rows["binds"] / problem.links

@@ -45,6 +45,7 @@ class Pace(NamedTuple):
 
 
 BOLD = Pace(25, stride=1.0, centring=0.05, move=2.0, kept=0.05, negligible=0.01, guarded=False)
+STEADY = BOLD._replace(steps=40, centring=0.2, kept=0.2)
 CAUTIOUS = Pace(400, stride=0.5, centring=0.3, move=1.0, kept=0.5, negligible=0.0, guarded=True)
 
 
