@@ -134,6 +134,12 @@ class Evaluation:
             self._players[key] = Player(self.contenders[name], self.networks)
         return self._players[key]
 
+    def compile(self, workers: Workers) -> None:
+        """Compile on all cores what `check` would compile on one."""
+        ours = [name for name, each in self.contenders.items() if not (each.foreign or each.live)]
+        others = [self._job(name) for name in ours if name != BASELINE and self.networks.portable]
+        workers.share_compiling(self._job(BASELINE), others)
+
     def check(self) -> None:
         """Make each policy once, so that a fault or a warning comes before any episode."""
         for name, contender in list(self.contenders.items()):

@@ -42,6 +42,7 @@ def run(
     say = terminal.say if workers.show_progress else lambda _: None
     evaluation.networks.check_has_uavs()
     exports.check(evaluation, folder)
+    evaluation.compile(workers)
     evaluation.check()
     exports.check(evaluation, folder)  # making the policies has shown which files they read
     with held(folder, evaluation.identity) as store:

@@ -10,6 +10,7 @@ from collections.abc import Callable, Generator, Iterator
 from concurrent.futures import BrokenExecutor
 from contextlib import nullcontext, suppress
 from dataclasses import dataclass, field
+from functools import partial
 from pathlib import Path
 from typing import Any, NamedTuple
 from uuid import uuid4
@@ -24,8 +25,10 @@ from uav_bench.contenders.player import Player
 from uav_bench.digests import source_digest, source_is_shared
 from uav_bench.episode_store import Episode
 from uav_bench.networks import Networks
+from uav_env.engine.tti import pay_rewards
 from uav_env.errors import InputError, import_extra
 from uav_env.files import FileWarning
+from uav_env.kernel_cache import is_ready
 
 _local = threading.local()  # a Dask worker may run several jobs at once
 _users_turn = threading.Lock()  # users' code draws from generators that all threads share
@@ -110,13 +113,26 @@ class Workers:
                 )
             list(self._on_cores(_make, jobs))
 
-    def _on_cores(self, work: Callable[[Job, _Origin], Any], jobs: list[Job]) -> Iterator[Any]:
+    def share_compiling(self, here: Job, elsewhere: list[Job]) -> None:
+        """On a first run, compile the env's kernels here, and the policies' on the other cores."""
+        shareable = self.count > 1 and self.cluster is None and source_is_shared()
+        if elsewhere and shareable and not is_ready(pay_rewards):  # the last of a step's kernels
+            list(self._on_cores(_make, elsewhere, meanwhile=partial(_make, here)))
+
+    def _on_cores(
+        self,
+        work: Callable[[Job, _Origin], Any],
+        jobs: list[Job],
+        meanwhile: Callable[[_Origin], None] = lambda _: None,
+    ) -> Iterator[Any]:
         origin = _Origin(variables=_variables())
         with parallel_config("loky", inner_max_num_threads=1), warnings.catch_warnings():
             warnings.filterwarnings("ignore", module="joblib")  # that a failed run left jobs undone
             pool = Parallel(self.count, return_as="generator_unordered", batch_size=1)
             try:
-                yield from pool(delayed(_beside)(work, job, origin) for job in jobs)
+                results = pool(delayed(_beside)(work, job, origin) for job in jobs)
+                meanwhile(origin)
+                yield from results
             except BrokenExecutor:
                 raise InputError(
                     "a worker process died, most likely for lack of memory: use fewer --jobs. "

@@ -39,6 +39,13 @@ def source_stamp(path: Path) -> str:
     return hashlib.sha256("".join(sorted(map(_source, found))).encode()).hexdigest()
 
 
+def is_ready(kernel: Any) -> bool:
+    """Return whether a kernel can run without being compiled first."""
+    if numba.config.DISABLE_JIT:
+        return True
+    return bool(kernel.signatures or kernel._cache._cache_file._load_index())
+
+
 @cache  # a process runs the source as it first read it
 def _source(path: Path) -> str:
     return path.read_text("utf-8")
