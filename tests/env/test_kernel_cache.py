@@ -40,3 +40,9 @@ def test_a_kernel_is_compiled_again_when_what_it_uses_changes_and_only_then(root
     assert result_and_hits(unrelated="LEVEL = 0") == ["3", "1"]
     assert result_and_hits(inner=INNER.format(2)) == ["6", "0"]
     assert result_and_hits(level="LEVEL = 5") == ["10", "0"]
+
+    ask = "from uav_env import kernel_cache, outer; print(kernel_cache.is_ready(outer.outer))"
+    for level, ready in ((5, "True"), (7, "False")):
+        (package / "level.py").write_text(f"LEVEL = {level}")
+        answer = subprocess.check_output([sys.executable, "-B", "-c", ask], cwd=tmp_path, text=True)
+        assert answer.strip() == ready
