@@ -57,7 +57,7 @@ def _register(name: str, **options: Any) -> None:
     gymnasium.register(
         name,
         entry_point="uav_env.env:UAVUplinkEnv",
-        vector_entry_point="uav_env.vector:UAVUplinkVectorEnv",
+        vector_entry_point="uav_env.parallel.split:make_vector_env",
         kwargs=options,
     )
 

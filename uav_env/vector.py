@@ -33,9 +33,9 @@ class UAVUplinkVectorEnv(VectorEnv):
         max_episode_steps: int | None = None,
         **options: Any,
     ) -> None:
-        _check_count("num_envs", num_envs)
+        check_count("num_envs", num_envs)
         if max_episode_steps not in (None, -1):  # -1 is Gymnasium's word for no limit
-            _check_count("max_episode_steps", max_episode_steps)
+            check_count("max_episode_steps", max_episode_steps)
         if render_mode is not None:
             raise InputError("the native vector env does not draw: use vectorization_mode='sync'")
         if not isinstance(autoreset_mode, AutoresetMode):
@@ -59,20 +59,13 @@ class UAVUplinkVectorEnv(VectorEnv):
         options: dict[str, Any] | None = None,
     ) -> tuple[Any, dict[str, Any]]:
         """Reset every env, or those in `options["reset_mask"]`. Env i gets `seed + i`."""
-        seeds: Any = seed
-        if seed is None or isinstance(seed, Integral):
-            seeds = [None if seed is None else int(seeds) + i for i in range(self.num_envs)]
-        if len(seeds) != self.num_envs:
-            raise InputError(f"got {len(seeds)} seeds for {self.num_envs} envs")
-        options = dict(options or {})
-        chosen = self._checked_mask(options.pop("reset_mask", None))
-        drop = chosen_drop(self.setup, options)
+        seeds, chosen, drop = reset_arguments(self.setup, self.num_envs, seed, options)
         for index in np.flatnonzero(chosen).tolist():
             self._just_ended.pop(index, None)
             if seeds[index] is not None or index not in self._rngs:
                 self._rngs[index], _ = seeding.np_random(seeds[index])
         self._restart(chosen, drop)
-        return self._observe(), _masked(self.simulation.opening_info(), chosen)
+        return self._observe(), masked(self.simulation.opening_info(), chosen)
 
     def step(self, actions: Array) -> tuple[Any, Array, Array, Array, dict[str, Any]]:
         simulation, setup, mode = self.simulation, self.setup, self.autoreset_mode
@@ -90,7 +83,7 @@ class UAVUplinkVectorEnv(VectorEnv):
             self._restart(restart)
             for key, opening in simulation.opening_info().items():
                 info[key][restart] = opening[restart]
-        info = _masked(info, np.ones(self.num_envs, bool)) | final
+        info = masked(info, np.ones(self.num_envs, bool)) | final
         return self._observe(), reward, terminated, truncated, info
 
     @overload
@@ -109,13 +102,6 @@ class UAVUplinkVectorEnv(VectorEnv):
         if index in self._just_ended:
             return self._just_ended[index]()
         return self.simulation.outcome(index)
-
-    def _checked_mask(self, mask: Any) -> Array:
-        if mask is None:
-            return np.ones(self.num_envs, bool)
-        if np.shape(mask) != (self.num_envs,):
-            raise InputError(f"reset_mask has shape {np.shape(mask)}; give one flag for each env")
-        return np.array(mask, bool)
 
     def _endings(self, played: Array) -> tuple[Array, Array]:
         """Return which of the envs that `played` have terminated, and which are truncated."""
@@ -145,16 +131,33 @@ class UAVUplinkVectorEnv(VectorEnv):
         return {
             "final_obs": final,
             "_final_obs": over.copy(),
-            "final_info": _masked({key: value.copy() for key, value in info.items()}, over),
+            "final_info": masked({key: value.copy() for key, value in info.items()}, over),
             "_final_info": over.copy(),
         }
 
 
-def _masked(info: dict[str, Array], mask: Array) -> dict[str, Any]:
+def reset_arguments(
+    setup: Setup, num_envs: int, seed: Any, options: dict[str, Any] | None
+) -> tuple[list[int | None], Array, int | None]:
+    """Return each env's seed, whether it is to be reset, and the drop that was asked for."""
+    seeds: Any = seed
+    if seed is None or isinstance(seed, Integral):
+        seeds = [None if seed is None else int(seeds) + i for i in range(num_envs)]
+    if len(seeds) != num_envs:
+        raise InputError(f"got {len(seeds)} seeds for {num_envs} envs")
+    options = dict(options or {})
+    if (mask := options.pop("reset_mask", None)) is None:
+        mask = np.ones(num_envs, bool)
+    if np.shape(mask) != (num_envs,):
+        raise InputError(f"reset_mask has shape {np.shape(mask)}; give one flag for each env")
+    return list(seeds), np.array(mask, bool), chosen_drop(setup, options)
+
+
+def masked(info: dict[str, Any], mask: Array) -> dict[str, Any]:
     """Add Gymnasium's "_key" flags, which say for which envs each key holds."""
     return info | {f"_{key}": mask.copy() for key in info}
 
 
-def _check_count(name: str, value: Any) -> None:
+def check_count(name: str, value: Any) -> None:
     if not isinstance(value, Integral) or int(value) < 1:
         raise InputError(f"{name}={value!r} must be a whole number from 1")
