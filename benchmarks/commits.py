@@ -77,10 +77,15 @@ def served(
         yield call
 
 
-def side_by_side(workload: Callable[..., Any], rounds: int, **options: Any) -> tuple[float, float]:
-    """Return today's and the rival's median, for a workload whose function returns its seconds."""
+def side_by_side(
+    workload: Callable[..., Any], rounds: int, new: dict[str, Any] | None = None, **options: Any
+) -> tuple[float, float]:
+    """Return today's and the rival's median, for a workload whose function returns its seconds.
+
+    `new` holds options that today's tree alone is given.
+    """
     with (
-        served(ROOT, workload, **options) as ours,
+        served(ROOT, workload, **options | (new or {})) as ours,
         served(checkout(rival()), workload, **options) as theirs,
     ):
         seconds = [(ours(), theirs()) for _ in range(1 + rounds)][1:]  # the first compiles

@@ -60,10 +60,11 @@ def env_against_commit() -> Iterator[Figure]:
     for traffic, gain in (("full_buffer", 2), ("bursty", 1.5)):
         ours, theirs = side_by_side(steps, 40, traffic=traffic)
         yield _ratio(f"env.step's time, of {rival()}'s, {traffic}", ours, theirs, at_most=1.05)
-        ours, theirs = side_by_side(vector_steps, 25, traffic=traffic)
-        detail = f"{1 / ours:,.0f} against {1 / theirs:,.0f} steps/s"
-        name = f"vector env of 64 over {rival()}'s, {traffic}"
-        yield Figure(name, theirs / ours, "×", gain, detail=detail)
+        for workers, target in ((1, 0.95), (2, gain)):
+            ours, theirs = side_by_side(vector_steps, 25, {"workers": workers}, traffic=traffic)
+            detail = f"{1 / ours:,.0f} against {1 / theirs:,.0f} steps/s"
+            name = f"vector env of 64, workers={workers}, over {rival()}'s, {traffic}"
+            yield Figure(name, theirs / ours, "×", target, detail=detail)
 
 
 def _episode(sites: int) -> Callable[[], None]:
