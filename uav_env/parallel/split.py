@@ -114,8 +114,14 @@ class SplitVectorEnv(VectorEnv):
 
     def _joined(self, own: Fields) -> Fields:
         """Return the whole batch's fields, in fresh memory."""
-        parts = [own, *(worker.shared | worker.receive() for _, worker in self._workers)]
-        joined = {name: np.concatenate([part[name] for part in parts]) for name in _usual(own)}
+        joined, parts = {}, [own]
+        for name in _usual(own):  # while the others finish
+            joined[name] = np.empty((self.num_envs, *own[name].shape[1:]), own[name].dtype)
+            joined[name][self._own] = own[name]
+        for part, worker in self._workers:
+            parts.append(worker.shared | worker.receive())
+            for name, whole in joined.items():
+                whole[part] = parts[-1][name]
         if any("final_obs" in part for part in parts):
             finals = [_final(part) for part in parts]
             joined |= {name: np.concatenate([each[name] for each in finals]) for name in finals[0]}

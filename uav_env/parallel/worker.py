@@ -129,5 +129,8 @@ def _answer(env: UAVUplinkVectorEnv, shared: Fields, request: str, argument: Any
         step_fields(env, shared[argument]) if request == "step" else reset_fields(env, **argument)
     )
     for name in shared.keys() & fields.keys():
-        shared[name][:] = fields.pop(name)
+        value = fields.pop(name)
+        # Gains hold for an interval. Left unwritten, they stay in the parent's cache.
+        if name != "observation/gain" or not np.array_equal(value, shared[name]):
+            shared[name][:] = value
     return fields
