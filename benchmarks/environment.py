@@ -39,6 +39,13 @@ def vector_env() -> Iterator[Figure]:
         )
 
 
+def vector_workers() -> Iterator[Figure]:
+    """The more work a step holds for the same data, the more a second process gives."""
+    for task in ("qos", "coexistence", "flight"):
+        one, two = _medians(*(vector_steps(task=task, workers=n) for n in (1, 2)), rounds=9)
+        yield _ratio(f"vector env of 64, two workers over one, {task}", one, two)
+
+
 def standard_network() -> Iterator[Figure]:
     """What ground users and link adaptation cost, at 57 cells."""
     plain = {"preset": "3gpp_uma", "ground": {"enabled": False}}
