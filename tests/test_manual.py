@@ -13,6 +13,7 @@ from nbclient import NotebookClient
 
 import uav_bench
 import uav_env
+from uav_bench.suite.checking import read_submission
 
 ROOT = Path(__file__).parents[1]
 PAGES = [ROOT / "README.md", *sorted(ROOT.glob("docs/**/*.md"))]
@@ -59,6 +60,11 @@ def test_an_example_runs(example, capsys, tmp_path, monkeypatch):
         assert LEARNT[example.stem](names), printed
 
 
+def test_the_readme_shows_the_starter_as_it_is():
+    (shown,) = blocks(ROOT / "README.md", "py")
+    assert (ROOT / "examples/starter.py").read_text().endswith(f'"""\n\n{shown}')
+
+
 def test_the_example_policy_is_benchmarked(evaluate, monkeypatch):
     monkeypatch.syspath_prepend(ROOT)
     spec = "examples.own_policy:LeakageControl"
@@ -94,3 +100,11 @@ def test_every_scenario_key_is_documented():
     for section, values in uav_env.Scenario().model_dump().items():
         (row,) = re.findall(rf"^\| \[?`{section}`.*", page, re.MULTILINE)
         assert not [key for key in values if f"`{key}`" not in row], section
+
+
+def test_the_readmes_scores_follow_from_the_leaderboards_returns():
+    standings = read_submission(ROOT / "docs/leaderboard.json").standings
+    rows = re.findall(r"^\| `(\S+)` \|.*\| (\d+\.\d) \[.*\] \|$", prose(PAGES[0]), re.MULTILINE)
+    assert len(rows) == 4
+    for name, stated in rows:
+        assert float(stated) == pytest.approx(standings[name].overall["iqm"], abs=0.05)
