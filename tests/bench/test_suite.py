@@ -8,6 +8,7 @@ import pytest
 import uav_bench
 from agents.runs import PRETRAINED
 from baselines import POLICIES
+from baselines.policies import tuning
 from baselines.rollout import Scorekeeper
 from uav_bench import Entry, episode_store
 from uav_bench.results import Results
@@ -15,6 +16,7 @@ from uav_env import InputError
 from uav_env.seeds import episode_seed
 
 pytestmark = pytest.mark.usefixtures("two_tasks", "here")
+TUNING_EPISODES = tuning.MAX_EPISODES
 
 
 @pytest.fixture
@@ -164,6 +166,7 @@ def test_the_suite_is_the_same_on_two_cores_and_notices_a_task_that_a_script_cha
     with pytest.raises(InputError, match="differs in a worker"):
         uav_bench.evaluate("random", task="maxmin", jobs=2)
     del two_tasks["maxmin"]
+    monkeypatch.setattr(tuning, "MAX_EPISODES", TUNING_EPISODES)  # as the workers have it
     found = []
     for jobs in (2, 1):
         monkeypatch.setattr(episode_store, "cache_folder", lambda jobs=jobs: tmp_path / str(jobs))
