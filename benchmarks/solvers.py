@@ -161,7 +161,7 @@ def first_run_against_commit() -> Iterator[Figure]:
 
 
 def reproduction_against_commit() -> Iterator[Figure]:
-    """The quick pass, since the whole of it takes the release 39 minutes."""
+    """The quick pass, since the whole of it takes the release half an hour."""
     arguments = "--reproduce", "all", "--quick"
     yield _evaluation_against_commit(" ".join(arguments), 2.5, False, *arguments)
 
