@@ -97,8 +97,7 @@ class UAVUplinkVectorEnv(VectorEnv):
         """
         if index is None:
             return [self.outcome(each) for each in range(self.num_envs)]
-        if index not in range(self.num_envs):
-            raise InputError(f"index={index!r} must be from 0 to {self.num_envs - 1}")
+        check_index(index, self.num_envs)
         if index in self._just_ended:
             return self._just_ended[index]()
         return self.simulation.outcome(index)
@@ -156,6 +155,11 @@ def reset_arguments(
 def masked(info: dict[str, Any], mask: Array) -> dict[str, Any]:
     """Add Gymnasium's "_key" flags, which say for which envs each key holds."""
     return info | {f"_{key}": mask.copy() for key in info}
+
+
+def check_index(index: Any, num_envs: int) -> None:
+    if index not in range(num_envs):
+        raise InputError(f"index={index!r} must be from 0 to {num_envs - 1}")
 
 
 def check_count(name: str, value: Any) -> None:

@@ -19,7 +19,11 @@ def shares(networks: int, links: int) -> list[slice]:
     `NUMBA_NUM_THREADS` sets the most threads; by default there is one for each core.
     """
     threads = min(numba.config.NUMBA_NUM_THREADS, networks, networks * links // LINKS_A_THREAD) or 1
-    return [slice(*ends) for ends in pairwise(networks * k // threads for k in range(threads + 1))]
+    return even_parts(networks, threads)
+
+
+def even_parts(size: int, parts: int) -> list[slice]:
+    return [slice(*ends) for ends in pairwise(size * k // parts for k in range(parts + 1))]
 
 
 def spread(kernel: Callable[..., None], calls: list[tuple[Any, ...]]) -> None:

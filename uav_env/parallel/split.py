@@ -3,7 +3,6 @@
 import multiprocessing
 from collections.abc import Sequence
 from functools import partial
-from itertools import pairwise
 from typing import Any
 
 import gymnasium as gym
@@ -12,9 +11,10 @@ from gymnasium.vector import AutoresetMode, VectorEnv
 from gymnasium.vector.utils import batch_space
 
 from uav_env.arrays import Array
+from uav_env.engine.threads import even_parts
 from uav_env.errors import InputError
 from uav_env.parallel.worker import Fields, Layout, Worker, fields_of, reset_fields, step_fields
-from uav_env.vector import UAVUplinkVectorEnv, check_count, masked, reset_arguments
+from uav_env.vector import UAVUplinkVectorEnv, check_count, check_index, masked, reset_arguments
 
 MAX_WORKERS = 256
 
@@ -39,8 +39,7 @@ class SplitVectorEnv(VectorEnv):
     """
 
     def __init__(self, num_envs: int, workers: int, **options: Any) -> None:
-        ends = pairwise(num_envs * k // workers for k in range(workers + 1))
-        self._own, *parts = (slice(*pair) for pair in ends)
+        self._own, *parts = even_parts(num_envs, workers)
         self._env = env = UAVUplinkVectorEnv(self._own.stop, **options)
         env.setup.check_size(num_envs)
         self.num_envs, self.setup, self.metadata = num_envs, env.setup, env.metadata
@@ -99,8 +98,7 @@ class SplitVectorEnv(VectorEnv):
         """Return how each UAV has fared in one env, or a list for all of them."""
         if index is None:
             return [self.outcome(each) for each in range(self.num_envs)]
-        if index not in range(self.num_envs):
-            raise InputError(f"index={index!r} must be from 0 to {self.num_envs - 1}")
+        check_index(index, self.num_envs)
         for part, worker in self._workers:
             if part.start <= index < part.stop:
                 worker.settle()
