@@ -106,7 +106,7 @@ class Workers:
 
     def prepare(self, jobs: list[Job]) -> None:
         """Make these policies on all cores at once, for what that tunes or compiles onto disk."""
-        if len(jobs) > 1 and self.count > 1 and self.cluster is None and source_is_shared():
+        if len(jobs) > 1 and self._has_other_cores():
             if self.show_progress:
                 terminal.say(
                     "Tuning the references and compiling kernels; later runs reuse both ..."
@@ -115,9 +115,12 @@ class Workers:
 
     def share_compiling(self, here: Job, elsewhere: list[Job]) -> None:
         """On a first run, compile the env's kernels here, and the policies' on the other cores."""
-        shareable = self.count > 1 and self.cluster is None and source_is_shared()
-        if elsewhere and shareable and not is_ready(pay_rewards):  # the last of a step's kernels
+        last_kernel = pay_rewards  # of a step
+        if elsewhere and self._has_other_cores() and not is_ready(last_kernel):
             list(self._on_cores(_make, elsewhere, meanwhile=partial(_make, here)))
+
+    def _has_other_cores(self) -> bool:
+        return self.count > 1 and self.cluster is None and source_is_shared()
 
     def _on_cores(
         self,
