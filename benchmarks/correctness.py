@@ -9,9 +9,9 @@ import numpy as np
 
 from baselines import POLICIES, solve, solve_batch
 from baselines.policies.optimizers import Optimizer
-from baselines.solvers.gp import InteriorPointSolver
+from baselines.solvers.gp.program import condense
+from baselines.solvers.gp.solver import InteriorPointSolver
 from baselines.solvers.problem import Domain
-from baselines.solvers.program import condense
 from baselines.solvers.solve import scaled_problem
 from benchmarks.measuring import QOS, Figure, drops
 from uav_env.arrays import Array

@@ -8,15 +8,15 @@ import numpy as np
 from threadpoolctl import threadpool_info
 
 from baselines import Result, solve, solve_batch
-from baselines.solvers import fast
-from baselines.solvers.ascent import ascend
-from baselines.solvers.ecos import EcosSolver
-from baselines.solvers.gp import InteriorPointSolver
-from baselines.solvers.interior_point import InteriorPoint
-from baselines.solvers.lanes import aligned
-from baselines.solvers.newton import NewtonSystem
-from baselines.solvers.products import add_slot_products
-from baselines.solvers.program import Program, condense
+from baselines.numerics.arrays import aligned
+from baselines.numerics.products import add_slot_products
+from baselines.solvers.first_order import fast
+from baselines.solvers.first_order.ascent import ascend
+from baselines.solvers.gp.ecos import EcosSolver
+from baselines.solvers.gp.interior_point import InteriorPoint
+from baselines.solvers.gp.newton import NewtonSystem
+from baselines.solvers.gp.program import Program, condense
+from baselines.solvers.gp.solver import InteriorPointSolver
 from baselines.solvers.solve import scaled_problem
 from benchmarks.commits import ROOT, checkout, rival, served
 from benchmarks.measuring import QOS, Figure, against, drops, median_seconds, timed

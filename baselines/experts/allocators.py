@@ -5,9 +5,10 @@ from typing import Any, ClassVar, NamedTuple
 import numpy as np
 from pydantic import Field
 
-from baselines.experts.aims import AIMS, share_left
 from baselines.experts.climb import Pace, Point, load_kernels
-from baselines.experts.scene import Scene, steered_rows
+from baselines.experts.objectives import AIMS, share_left
+from baselines.experts.scene import Scene
+from baselines.model.links import sending_rows
 from baselines.policies.base import Plan, Policy, tti_index
 from uav_env import observations
 from uav_env.arrays import Array, Observation
@@ -59,7 +60,7 @@ class Allocator(Policy):
         ):
             scene = Scene.of(observation, self.setup)
             start, pace = scene.start(), self._aim.first
-        elif np.array_equal(last.scene.uav_rows, steered_rows(observation)):
+        elif np.array_equal(last.scene.uav_rows, sending_rows(observation)):
             return last.plan
         else:
             scene = last.scene.later(observation)

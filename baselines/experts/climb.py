@@ -12,9 +12,10 @@ import numpy as np
 
 from baselines.experts import steps
 from baselines.experts.goals import FAIR, Goal, Steering, steer
-from baselines.experts.goodput import LEAST_AMPLITUDE, NO_BLOCKS, carry_blocks, switch
-from baselines.solvers.lanes import aligned, kernel, padded, round_up
-from baselines.solvers.products import add_slot_products
+from baselines.model.goodput import LEAST_AMPLITUDE, NO_BLOCKS, carry_blocks, switch
+from baselines.numerics.arrays import aligned, padded, round_up
+from baselines.numerics.jit import kernel
+from baselines.numerics.products import add_slot_products
 from uav_env.arrays import Array
 
 _JOLT_OFFSETS, _JOLT_STRIDE = 4096, 1237  # each step reads one table from another place

@@ -3,7 +3,7 @@
 import math
 from typing import NamedTuple
 
-from baselines.solvers.lanes import kernel
+from baselines.numerics.jit import kernel
 from uav_env.arrays import Array
 
 FAIR, EQUAL, FLOORS = range(3)

@@ -9,7 +9,7 @@ import math
 import numpy as np
 from numba import float32
 
-from baselines.solvers.lanes import kernel
+from baselines.numerics.jit import kernel
 from uav_env.arrays import Array
 
 _TIGHT = 0.97  # a power budget counts as spent from this share on

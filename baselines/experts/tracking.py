@@ -4,11 +4,11 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from baselines.experts.aims import AIMS
 from baselines.experts.allocators import EffortOptions
 from baselines.experts.climb import Point, load_kernels
-from baselines.experts.filtering import GainFilter
+from baselines.experts.objectives import AIMS
 from baselines.experts.scene import Scene
+from baselines.model.gain_filter import GainFilter
 from baselines.policies.base import Plan, Policy, tti_index
 from uav_env.arrays import Observation
 from uav_env.engine.setup import Setup
@@ -70,7 +70,7 @@ class Tracking(Policy):
         if last is not None and not self._follows(last.scene.observation, observation):
             last = None
         if last is None or tti == 0:
-            scene = Scene.of(observation, self.setup).simplified()
+            scene = Scene.of(observation, self.setup).averaged_if_flat()
             belief = None if self._exact else GainFilter(scene, last.belief if last else None)
         else:
             scene, belief = last.scene.later(observation), last.belief

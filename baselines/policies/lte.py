@@ -6,8 +6,8 @@ from typing import Any, ClassVar, Self
 import numpy as np
 from pydantic import Field, model_validator
 
+from baselines.model.open_loop import share_on_band, with_values
 from baselines.policies.base import Plan, Policy, equal_parts, sharers
-from baselines.policies.open_loop import share_on_band, with_values
 from baselines.policies.planner import Planner
 from baselines.policies.tuning import tuned_setting
 from uav_env import observations

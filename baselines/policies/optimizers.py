@@ -8,14 +8,13 @@ from typing import Annotated, Any, ClassVar, Literal
 import numpy as np
 from pydantic import BeforeValidator, Field
 
+from baselines.model.open_loop import snr_over_ground
 from baselines.policies.base import Plan, sharers
-from baselines.policies.open_loop import snr_over_ground
 from baselines.policies.planner import Planner, wideband_snr
-from baselines.solvers.blocks import KEPT_RATE_SHARE
-from baselines.solvers.fractional import fractional_programming
+from baselines.solvers.classical import fractional_programming, wmmse
 from baselines.solvers.problem import Domain, Objective
+from baselines.solvers.single_carrier.blocks import KEPT_RATE_SHARE
 from baselines.solvers.solve import MAX_STARTS, Result, SolverName, solve
-from baselines.solvers.wmmse import wmmse
 from uav_env import observations
 from uav_env.arrays import Array, Observation
 from uav_env.engine.setup import Setup

@@ -4,8 +4,8 @@ from itertools import product
 
 import numpy as np
 
+from baselines.model.open_loop import with_values
 from baselines.policies.base import equal_parts, sharers
-from baselines.policies.open_loop import with_values
 from baselines.policies.tuning import env_keywords
 from baselines.rollout import geometric_mean
 from uav_env import observations, seeds

@@ -8,8 +8,8 @@ needs its own gains and the prices of the cells that it reaches, and nothing abo
 import numpy as np
 from pydantic import Field
 
+from baselines.model.open_loop import snr_over_ground
 from baselines.policies.base import Plan, equal_parts
-from baselines.policies.open_loop import snr_over_ground
 from baselines.policies.planner import Planner, wideband_snr
 from uav_env.arrays import Array, Observation
 from uav_env.engine.setup import Setup

@@ -4,16 +4,16 @@ Every setting plays the same tuning episodes, so the return is a smooth function
 """
 
 import copy
+import functools
 import json
 from collections.abc import Callable
-from functools import cache
 from typing import Any
 
 import numpy as np
 
-from baselines.policies import answers
+from baselines.model.open_loop import with_values
+from baselines.policies import cache
 from baselines.policies.base import Policy
-from baselines.policies.open_loop import with_values
 from uav_env import OBJECTIVES, observations
 from uav_env.drops import keep_drops
 from uav_env.engine.setup import Setup
@@ -39,7 +39,7 @@ def tuned_setting(kind: type[Policy], setup: Setup, options: Any) -> OpenLoop:
         return with_values(setup.scenario.open_loop, *search())
     effort = LINKS_PER_TRIAL, MAX_EPISODES, TRIALS, LONG_TRIALS  # a script may have lowered these
     question = [f"{kind.__module__}.{kind.__name__}", options.model_dump_json(), env, effort]
-    return with_values(setup.scenario.open_loop, *answers.kept(question, search))
+    return with_values(setup.scenario.open_loop, *cache.kept(question, search))
 
 
 class Trials:
@@ -86,7 +86,7 @@ def best_setting(trials: Trials, p0: float | None, alpha: float | None) -> tuple
     """
     scenario, loss_db = trials.scenario, trials.typical_path_loss_db()
     limit_dbm = scenario.uav.p_max_dbm - 10 * np.log10(scenario.open_loop.resource_blocks)
-    played = cache(trials.mean_return)
+    played = functools.cache(trials.mean_return)
 
     def setting(level_db: float, slope: float) -> tuple[float, float]:
         slope = round(float(np.clip(slope, 0, 1)), 2) if alpha is None else alpha

@@ -6,9 +6,9 @@ from typing import Protocol
 
 import numpy as np
 
-from baselines.solvers.blocks import contiguous_blocks, disjoint_slots
+from baselines.solvers.gp.program import ProgramSolver, condense, least_log_power
 from baselines.solvers.problem import Allocation, Problem, Status
-from baselines.solvers.program import ProgramSolver, condense, least_log_power
+from baselines.solvers.single_carrier.blocks import contiguous_blocks, disjoint_slots
 from uav_env.arrays import Array
 
 TOLERANCE = 1e-4

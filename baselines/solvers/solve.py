@@ -9,12 +9,12 @@ from typing import Any, Literal, TypeAlias, get_args
 import numpy as np
 
 from baselines.solvers import algorithms
-from baselines.solvers.blocks import KEPT_RATE_SHARE
-from baselines.solvers.ecos import EcosSolver
-from baselines.solvers.fast import FastSolver
-from baselines.solvers.gp import SHARE_OF_GAIN, InteriorPointSolver
+from baselines.solvers.first_order.fast import FastSolver
+from baselines.solvers.gp.ecos import EcosSolver
+from baselines.solvers.gp.solver import SHARE_OF_GAIN, InteriorPointSolver
 from baselines.solvers.inputs import check_count, check_positive, checked_array, checked_gain
 from baselines.solvers.problem import Allocation, Domain, Objective, Problem, Status
+from baselines.solvers.single_carrier.blocks import KEPT_RATE_SHARE
 from uav_env.arrays import Array
 from uav_env.errors import InputError, check_choice
 

@@ -10,7 +10,7 @@ import numpy as np
 import pytest
 
 import baselines
-from baselines.solvers import gp
+from baselines.solvers.gp import solver as gp
 from uav_bench.folders import locked
 
 SMALL = ("--scenario", "small", "--episodes", 4)

@@ -7,10 +7,10 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from baselines.experts.aims import AIMS
 from baselines.experts.climb import Channel, Point, climb, scattered
 from baselines.experts.goals import EQUAL, FAIR, FLOORS, Goal
-from baselines.experts.goodput import goodput_table
+from baselines.experts.objectives import AIMS
+from baselines.model.goodput import goodput_table
 from uav_env.radio import mcs
 from uav_env.scenario.parameters import Link
 

@@ -3,8 +3,8 @@
 import numpy as np
 import pytest
 
-from baselines.experts.filtering import INTERFERENCE_NOISE, GainFilter, drift
 from baselines.experts.scene import Scene
+from baselines.model.gain_filter import INTERFERENCE_NOISE, GainFilter, drift
 from uav_env import UAVUplinkEnv
 
 

@@ -9,7 +9,7 @@ import numpy as np
 import pytest
 
 from baselines import make_policy, solve
-from baselines.policies.open_loop import snr_over_ground
+from baselines.model.open_loop import snr_over_ground
 from baselines.rollout import play_episode
 from uav_env import UAVUplinkEnv, observations
 

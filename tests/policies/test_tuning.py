@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 from baselines import make_policy
-from baselines.policies import answers, lte, paper_tuning, tuning
+from baselines.policies import cache, lte, paper_tuning, tuning
 from baselines.rollout import geometric_mean, play_episode
 from uav_env import OBJECTIVES, UAVUplinkEnv, seeds
 
@@ -91,7 +91,7 @@ def test_an_answer_is_kept_until_anything_behind_it_changes(searches, monkeypatc
     for file in (tmp_path / "kept").glob("*.json"):
         file.write_text("{")
     assert searched() and not searched()
-    monkeypatch.setattr(answers, "_SOURCE", "edited")
+    monkeypatch.setattr(cache, "_SOURCE", "edited")
     assert searched()
     monkeypatch.setattr(tuning, "MAX_EPISODES", 2)
     assert searched()

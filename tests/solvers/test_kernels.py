@@ -5,13 +5,14 @@ from dataclasses import replace
 import numpy as np
 import pytest
 
-from baselines.solvers import blocks, fast
-from baselines.solvers.ascent import Schedule, _shared_gains, ascend
-from baselines.solvers.block_search import LINK, SCORED, SEGMENT, _best_block
-from baselines.solvers.interior_point import InteriorPoint
-from baselines.solvers.newton import NewtonSystem
+from baselines.numerics.products import add_slot_products
+from baselines.solvers.first_order import fast
+from baselines.solvers.first_order.ascent import Schedule, _shared_gains, ascend
+from baselines.solvers.gp.interior_point import InteriorPoint
+from baselines.solvers.gp.newton import NewtonSystem
 from baselines.solvers.problem import Problem
-from baselines.solvers.products import add_slot_products
+from baselines.solvers.single_carrier import blocks
+from baselines.solvers.single_carrier.block_search import LINK, SCORED, SEGMENT, _best_block
 
 
 def problem_of(rng, links, slots, **changes):

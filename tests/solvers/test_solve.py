@@ -7,12 +7,12 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from baselines import solve, solve_batch
-from baselines.solvers import ecos, gp
-from baselines.solvers.blocks import as_mask
-from baselines.solvers.fractional import fractional_programming
+from baselines.solvers.classical import fractional_programming, wmmse
+from baselines.solvers.gp import ecos
+from baselines.solvers.gp import solver as gp
+from baselines.solvers.gp.program import condense
 from baselines.solvers.problem import Problem
-from baselines.solvers.program import condense
-from baselines.solvers.wmmse import wmmse
+from baselines.solvers.single_carrier.blocks import as_mask
 from uav_env import InputError, UAVUplinkEnv, observations
 
 ours = pytest.mark.parametrize("solver", ["gp", "fast"])

@@ -17,8 +17,10 @@ import math
 
 import numpy as np
 
-from baselines.solvers.cholesky import add_gram, backward, factor
-from baselines.solvers.lanes import DOUBLES, aligned, inner, kernel, round_up
+from baselines.numerics.arrays import aligned, round_up
+from baselines.numerics.cholesky import add_gram, backward, factor
+from baselines.numerics.jit import inner, kernel
+from baselines.numerics.simd import DOUBLES
 from uav_env.arrays import Array
 
 

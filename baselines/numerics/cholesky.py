@@ -5,8 +5,9 @@ Sizes are multiples of 4. A row's last vector may reach 4 columns past its width
 
 import math
 
-from baselines.solvers.lanes import DOUBLES, inner, load, store, sum_lanes
-from baselines.solvers.products import TILE_ROWS, add_tile
+from baselines.numerics.jit import inner
+from baselines.numerics.products import TILE_ROWS, add_tile
+from baselines.numerics.simd import DOUBLES, load, store, sum_vector
 from uav_env.arrays import Array
 
 
@@ -74,4 +75,4 @@ def backward(m: Array, size: int, width: int, vector: Array) -> None:
         known = load(m, row, first) * load(vector, 0, first)
         for j in range(first + DOUBLES, width, DOUBLES):
             known = known + load(m, row, j) * load(vector, 0, j)
-        vector[0, row] = -sum_lanes(known) * m[row, row]
+        vector[0, row] = -sum_vector(known) * m[row, row]

@@ -10,7 +10,7 @@ from functools import lru_cache
 import numpy as np
 from numba import float32
 
-from baselines.solvers.lanes import kernel
+from baselines.numerics.jit import kernel
 from uav_env.arrays import NEPERS_PER_DB, Array, from_db
 from uav_env.radio import mcs
 from uav_env.scenario.parameters import Link

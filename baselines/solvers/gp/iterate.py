@@ -1,13 +1,6 @@
 """The state of the interior-point method, as NumPy records. See `interior_point.py`."""
 
-from typing import Any
-
-import numpy as np
-
-
-def record(**fields: Any) -> np.dtype:
-    return np.dtype((np.record, np.dtype(list(fields.items()), align=True)))
-
+from baselines.numerics.arrays import record
 
 VARIABLE = record(
     x=float,  # the log power

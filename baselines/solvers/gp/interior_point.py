@@ -16,9 +16,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from baselines.solvers.iterate import ROW, VARIABLE
-from baselines.solvers.lanes import kernel
-from baselines.solvers.newton import NewtonSystem
+from baselines.numerics.jit import kernel
+from baselines.solvers.gp.iterate import ROW, VARIABLE
+from baselines.solvers.gp.newton import NewtonSystem
 from baselines.solvers.problem import Problem, through
 from uav_env.arrays import Array
 

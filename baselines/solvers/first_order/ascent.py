@@ -13,25 +13,22 @@ from typing import NamedTuple
 
 import numpy as np
 
-from baselines.solvers import multipliers
-from baselines.solvers.lanes import (
+from baselines.numerics.arrays import aligned, padded, round_up
+from baselines.numerics.jit import inner, kernel
+from baselines.numerics.products import add_slot_products
+from baselines.numerics.simd import (
     DOUBLES,
     SINGLES,
     above,
-    aligned,
     greater,
-    inner,
-    kernel,
     lesser,
     load,
     load_as_doubles,
-    padded,
     root,
-    round_up,
     store,
 )
+from baselines.solvers.first_order import multipliers
 from baselines.solvers.problem import LN2, Problem
-from baselines.solvers.products import add_slot_products
 from uav_env.arrays import Array
 
 MAX_MIN, MAX_SUM, ALPHA_FAIR = range(3)

@@ -10,10 +10,10 @@ import numpy as np
 
 from baselines.solvers import algorithms
 from baselines.solvers.algorithms import Sharing, SuccessivePrograms
-from baselines.solvers.ascent import Ascent, Schedule, ascend
-from baselines.solvers.block_search import search_blocks
-from baselines.solvers.gp import InteriorPointSolver
+from baselines.solvers.first_order.ascent import Ascent, Schedule, ascend
+from baselines.solvers.gp.solver import InteriorPointSolver
 from baselines.solvers.problem import Allocation, Problem
+from baselines.solvers.single_carrier.block_search import search_blocks
 from uav_env.arrays import Array
 
 # Found by an evolution strategy on tuning drops of the paper's network, `rural` and `urban_macro`.

@@ -12,10 +12,10 @@ from itertools import permutations, product
 
 import numpy as np
 
-from baselines.solvers.blocks import as_mask, cells_with_several
-from baselines.solvers.iterate import record
-from baselines.solvers.lanes import kernel
+from baselines.numerics.arrays import record
+from baselines.numerics.jit import kernel
 from baselines.solvers.problem import LN2, Problem, through
+from baselines.solvers.single_carrier.blocks import as_mask, cells_with_several
 from uav_env.arrays import Array
 
 SCORED = 12  # the link itself, and those it disturbs most

@@ -9,8 +9,8 @@ import math
 import numpy as np
 from numba import float32
 
-from baselines.solvers.iterate import record
-from baselines.solvers.lanes import inner
+from baselines.numerics.arrays import record
+from baselines.numerics.jit import inner
 from uav_env.arrays import Array
 
 LINK = record(

@@ -4,9 +4,9 @@ import math
 
 import numpy as np
 
-from baselines.solvers.interior_point import BOLD, CAUTIOUS, STEADY, InteriorPoint
+from baselines.solvers.gp.interior_point import BOLD, CAUTIOUS, STEADY, InteriorPoint
+from baselines.solvers.gp.program import Program, least_log_power
 from baselines.solvers.problem import LN2, Problem
-from baselines.solvers.program import Program, least_log_power
 from uav_env.arrays import Array
 
 COLD_GAP = 0.3

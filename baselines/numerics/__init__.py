@@ -1,0 +1,1 @@
+"""Aligned arrays, SIMD vectors, matrix products and Cholesky factors. There is no radio here."""

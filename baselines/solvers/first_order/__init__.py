@@ -1,0 +1,1 @@
+"""The `fast` solver: gradient ascent on the rates themselves, with no geometric programs."""
