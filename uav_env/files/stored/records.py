@@ -3,6 +3,7 @@
 import json
 import math
 import platform
+from collections import Counter
 from importlib import metadata
 from pathlib import Path
 from typing import Any
@@ -32,12 +33,20 @@ def write_record(path: Path, version: int, record: dict[str, Any]) -> None:
 
 def read_record(path: Path, version: int) -> dict[str, Any]:
     try:
-        record = json.loads(path.read_bytes())
-    except (OSError, ValueError) as error:
+        record = json.loads(path.read_bytes(), object_pairs_hook=_without_repeats)
+    except (OSError, ValueError, RecursionError) as error:
         raise InputError(f"{path} cannot be read: {error}") from None
     found = record.get("format") if isinstance(record, dict) else None
     if found != version:
         raise InputError(f"{path} has format {found!r}; this release reads format {version}")
+    return record
+
+
+def _without_repeats(pairs: list[tuple[str, Any]]) -> dict[str, Any]:
+    """Of a repeated key, `json` would keep the last value, while a person reads the first."""
+    if len(record := dict(pairs)) < len(pairs):
+        ((key, _),) = Counter(key for key, _ in pairs).most_common(1)
+        raise ValueError(f"it has the key {key!r} twice")
     return record
 
 
