@@ -14,6 +14,8 @@ from rich.progress import (
     TimeRemainingColumn,
 )
 
+_IN_ASCII = {"α": "alpha", "η": "eta", "°": " deg", "×": "x", "–": "-", "−": "-"}
+
 
 def console(*, stderr: bool = False) -> Console:
     """Return a console that prints users' text as it is, and is wide enough in a log file."""
@@ -21,8 +23,15 @@ def console(*, stderr: bool = False) -> Console:
     return Console(stderr=stderr, markup=False, highlight=False, emoji=False, width=width)
 
 
+def printable(text: str) -> str:
+    """Return the text in characters that standard output can encode, which may be ASCII only."""
+    encoding = getattr(sys.stdout, "encoding", None) or "utf-8"
+    spelt = (c if c.encode(encoding, "ignore") else _IN_ASCII.get(c, c) for c in text)
+    return "".join(spelt).encode(encoding, "backslashreplace").decode(encoding)
+
+
 def say(text: str) -> None:
-    print(text, flush=True)
+    print(printable(text), flush=True)
 
 
 def warn(text: str) -> None:

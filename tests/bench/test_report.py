@@ -1,13 +1,20 @@
 import csv
+import html
+import io
 import json
 import os
 import re
 import shutil
 import subprocess
+import sys
 
 import pytest
+from markdown_it import MarkdownIt
 
 from agents.runs import PRETRAINED
+from uav_bench.report.figures import add_legend, panels
+from uav_bench.report.page import Report
+from uav_bench.report.tables import Table, latex_text
 
 NAME = "=a_b&<img src=x>$[red]"
 PROBE = """<script>addEventListener("load", () => document.title = JSON.stringify({
@@ -33,6 +40,52 @@ def test_names_stay_text_in_every_file(out, figures):
     )
     page = (out / "report.html").read_text()
     assert "=a_b&amp;&lt;img src=x&gt;" in page and "<img src=x" not in page
+    fonts = (out / "cdf.pdf").read_bytes()
+    assert b"/FontFile2" in fonts and b"/Type3" not in fonts
+
+
+@pytest.mark.parametrize(
+    "name",
+    [
+        "runs/*/seed*",
+        "a <b>",
+        "__main__:f",
+        "_a_",
+        "a|b",
+        r"a\|b",
+        "`a`",
+        "[a](b)",
+        "&lt;",
+        "~~a~~",
+    ],
+)
+def test_a_name_reads_as_typed_in_rendered_markdown(name):
+    text = Table(f"Gain over {name}", ["policy", name], [[name, "1 [0, 2]"]]).as_markdown()
+    page = MarkdownIt("commonmark").enable(["table", "strikethrough"]).render(text)
+    assert page.count(f"{html.escape(name)}</") == 3 and "| 1 [0, 2] |" in text
+
+
+def test_latex_keeps_two_hyphens_apart():
+    assert latex_text("a--b") == "a-{}-b"
+
+
+@pytest.mark.parametrize("encoding", ["ascii", "cp1252"])
+def test_a_report_is_printed_in_any_encoding_and_written_in_utf8(
+    encoding, monkeypatch, tmp_path, figures
+):
+    names = ["α = 1", r"$\nosuch$", "two\nlines\x1b[2J", "undecodable\udce9"]
+    figure, (axes,) = panels()
+    for name in names:
+        axes.plot([0, 1], label=name)
+    add_legend(figure, axes)
+    table = Table("η", ["policy"], [[name] for name in names])
+    report = Report("title", [table], {"lines": figure}, notes=["α Ж"])
+    monkeypatch.setattr(sys, "stdout", io.TextIOWrapper(printed := io.BytesIO(), encoding))
+    report.show()
+    report.write(tmp_path)
+    for words in (b"alpha = 1", rb"alpha \u0416", rb"two\nlines\x1b[2J"):
+        assert words in printed.getvalue()
+    assert "| α = 1 |" in (tmp_path / "table.md").read_text("utf-8")
 
 
 @pytest.mark.slow

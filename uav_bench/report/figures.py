@@ -5,15 +5,19 @@ from pathlib import Path
 from typing import Any
 
 import numpy as np
+from matplotlib import rc_context
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
+from uav_bench.report.tables import visible
 from uav_env.arrays import Array
 from uav_env.files import atomic_write
 
 # Okabe and Ito's palette, without its yellow. Line styles differ too, for print in grey.
 COLOURS = ("#000000", "#0072B2", "#D55E00", "#009E73", "#CC79A7", "#E69F00", "#56B4E9")
 _LINES = ("-", "--", "-.", ":")
+_FONTS: Any = {"pdf.fonttype": 42, "pdf.use14corefonts": False}
+"""Embed TrueType fonts. IEEE's checks reject Matplotlib's default, Type 3."""
 
 
 def style(index: int) -> dict[str, Any]:
@@ -39,7 +43,7 @@ def draw_cdfs(axes: Axes, samples: Mapping[str, Array], label: str) -> None:
 
 def as_typed(name: str) -> str:
     """Return a user's name so that Matplotlib reads no formula into it."""
-    return name.replace("$", r"\$")
+    return visible(name).replace("$", r"\$")
 
 
 def add_legend(figure: Figure, axes: Axes) -> None:
@@ -56,5 +60,5 @@ def add_legend(figure: Figure, axes: Axes) -> None:
 
 def save_figure(figure: Figure, folder: Path, name: str) -> None:
     for suffix in ("png", "pdf"):
-        with atomic_write(folder / f"{name}.{suffix}") as temporary:
+        with atomic_write(folder / f"{name}.{suffix}") as temporary, rc_context(_FONTS):
             figure.savefig(temporary, dpi=120)

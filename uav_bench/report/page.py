@@ -58,4 +58,4 @@ class Report:
         }
         for name, text in texts.items():
             with atomic_write(folder / name) as temporary:
-                temporary.write_text(text, encoding="utf-8")
+                temporary.write_text(text, encoding="utf-8", errors="backslashreplace")

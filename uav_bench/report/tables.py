@@ -2,6 +2,7 @@
 
 import csv
 import math
+import re
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 from pathlib import Path
@@ -10,6 +11,7 @@ from typing import Any
 import rich.box
 import rich.table
 
+from uav_bench.terminal import printable
 from uav_env.files import atomic_write
 
 _LATEX = {c: "\\" + c for c in "&%$#_{}"} | {
@@ -27,8 +29,10 @@ _LATEX = {c: "\\" + c for c in "&%$#_{}"} | {
     "°": r"$^\circ$",
     "×": r"$\times$",
     "–": "--",
-    "\n": " ",
+    "`": r"\textasciigrave{}",
 }
+# An underscore inside a word, and a bracket that no link follows, are not markup.
+_MARKDOWN = re.compile(r"[\\`*<>&|~$]|(?<![^\W_])_|_(?![^\W_])|(?<=\])[(\[]")
 FORMAT = 1
 
 
@@ -41,7 +45,7 @@ class Table:
 
     def for_terminal(self) -> rich.table.Table:
         table = rich.table.Table(
-            title=self.title,
+            title=_for_terminal(self.title),
             box=rich.box.SIMPLE_HEAD,
             title_justify="left",
             pad_edge=False,
@@ -49,10 +53,12 @@ class Table:
         )
         for place, name in enumerate(self.header):
             table.add_column(
-                name, justify="right" if place and not self.text else "left", overflow="fold"
+                _for_terminal(name),
+                justify="right" if place and not self.text else "left",
+                overflow="fold",
             )
         for row in self.rows:
-            table.add_row(*row)
+            table.add_row(*map(_for_terminal, row))
         return table
 
     def as_latex(self) -> str:
@@ -66,19 +72,34 @@ class Table:
 
     def as_markdown(self) -> str:
         rule = ["---"] * len(self.header)
-        lines = (
-            [cell.replace("|", r"\|") for cell in row] for row in (self.header, rule, *self.rows)
-        )
-        return f"{self.title}\n\n" + "".join(f"| {' | '.join(line)} |\n" for line in lines)
+        rows = (" | ".join(map(_markdown_text, row)) for row in (self.header, rule, *self.rows))
+        return f"{_markdown_text(self.title)}\n\n" + "".join(f"| {row} |\n" for row in rows)
+
+
+def visible(text: str) -> str:
+    """Return the text on one line, with control characters written as Python writes them."""
+    return "".join(c if c.isprintable() else repr(c)[1:-1] for c in text)
 
 
 def latex_text(text: str) -> str:
-    return "".join(_LATEX.get(character, character) for character in text)
+    unjoined = re.split(r"(?<=-)(?=-)", visible(text))  # LaTeX would make a dash of two hyphens
+    return "{}".join("".join(_LATEX.get(c, c) for c in part) for part in unjoined)
+
+
+def _markdown_text(text: str) -> str:
+    return _MARKDOWN.sub(r"\\\g<0>", visible(text))
+
+
+def _for_terminal(text: str) -> str:
+    return printable(visible(text))
 
 
 def write_csv(path: Path, header: Sequence[str], rows: Iterable[Sequence[Any]]) -> None:
     """Write rows, each with the format version last. Numbers stay numbers."""
-    with atomic_write(path) as temporary, temporary.open("w", newline="", encoding="utf-8") as file:
+    with (
+        atomic_write(path) as temporary,
+        temporary.open("w", newline="", encoding="utf-8", errors="backslashreplace") as file,
+    ):
         writer = csv.writer(file)
         writer.writerow([*header, "format"])
         writer.writerows([*map(_spreadsheet_cell, row), FORMAT] for row in rows)
