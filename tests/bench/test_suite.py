@@ -12,11 +12,18 @@ from baselines.policies import tuning
 from baselines.rollout import Scorekeeper
 from uav_bench import Entry, episode_store
 from uav_bench.results import Results
+from uav_bench.suite.checking import Submission
+from uav_bench.suite.suites import SUITES
 from uav_env import InputError
 from uav_env.seeds import episode_seed
 
 pytestmark = pytest.mark.usefixtures("two_tasks", "here")
 TUNING_EPISODES = tuning.MAX_EPISODES
+
+
+@pytest.fixture(autouse=True)
+def _suite_of_two(monkeypatch):
+    monkeypatch.setitem(SUITES, "v0", ("small", "maxmin"))
 
 
 @pytest.fixture
@@ -104,11 +111,27 @@ def test_a_suite_json_passes_its_check_unless_it_was_changed(command, tmp_path):
 
     def worse_references(record):
         for entry in record["tasks"]["small"].values():
-            entry["returns"] = (np.array(entry["returns"]) - 1).tolist()
+            for key in ("returns", "return", "return_ci95"):
+                entry[key] = (np.array(entry[key]) - 1).tolist()
 
-    def anothers_returns(record):
-        for entries in (*record["tasks"].values(), record["overall"]):
-            entries["random"] = entries["expert"]
+    def in_other_episodes(record):
+        for entry in record["tasks"]["small"].values():
+            entry["returns"] = np.roll(entry["returns"], 1).tolist()
+        restate(record)
+
+    def restate(record):
+        forged = Submission("v0", False, record["tasks"], list(record["overall"]))
+        forged.write(tmp_path / "forged.json")
+        record.clear()
+        record.update(json.loads((tmp_path / "forged.json").read_text()))
+
+    def anothers_returns(name):
+        def change(record):
+            for entries in record["tasks"].values():
+                entries[name] = entries["expert"]
+            restate(record)
+
+        return change
 
     assert command("evaluate", "--suite", "--policy", "random", "--jobs", 1, "--out", "out")[0] == 0
     code, printed = check(lambda _: None, "--policy", "random", "--out", "table")
@@ -118,10 +141,30 @@ def test_a_suite_json_passes_its_check_unless_it_was_changed(command, tmp_path):
     assert "an input" in command("evaluate", *both, "--out", "table")[1]
     assert "returns make it" in check(lambda r: r["overall"]["random"].update(iqm=99))[1]
     assert "test episodes" in check(lambda r: r["config"].update(seed=1))[1]
-    assert "not today's" in check(lambda r: r["config"]["tasks"].update(small="Other-v0"))[1]
+    assert "not those of" in check(lambda r: r["config"]["tasks"].update(small="Other-v0"))[1]
     assert "not a whole" in check(lambda r: r["tasks"]["small"].pop("expert"))[1]
-    assert "expert's return on small" in check(worse_references)[1]
-    assert "random's return" in check(anothers_returns, "--policy", "random")[1]
+    assert "olpc's returns on small" in check(worse_references)[1]
+    assert "olpc's returns on small" in check(in_other_episodes)[1]
+    assert "random's returns" in check(anothers_returns("random"), "--policy", "random")[1]
+    for name in ("paper", "olpc"):
+        assert f" {name}'s returns" in check(anothers_returns(name))[1]
+    same_file = ("--check", "out/suite.json", "--check", "table/../out/suite.json")
+    twice = command("evaluate", *same_file, "--jobs", 1)
+    assert twice[0] == 0 and "random (" not in twice[1]
+
+
+def test_a_new_task_is_no_part_of_the_first_suite(two_tasks):
+    two_tasks["ninth"] = two_tasks["small"]
+    suite = uav_bench.evaluate("random", suite=True, jobs=1)
+    assert suite["suite"] == "v0" and list(suite["tasks"]) == ["small", "maxmin"]
+
+
+@pytest.mark.filterwarnings("ignore:.*milliwatts")
+def test_the_suite_gives_every_note_that_a_task_gives():
+    mine = {"mine": Entry(lambda seen: np.full(len(seen["active"]), 50.0), action="wideband")}
+    notes = " ".join(uav_bench.evaluate(mine, suite=True, jobs=1)["notes"])
+    alone = uav_bench.evaluate(mine, task="small", jobs=1)["notes"]
+    assert "milliwatts" in notes and all(note in notes for note in alone)
 
 
 def test_a_tasks_datasets_hold_training_episodes_and_its_reference_scores(evaluate, monkeypatch):
@@ -165,7 +208,7 @@ def test_the_suite_is_the_same_on_two_cores_and_notices_a_task_that_a_script_cha
 ):
     with pytest.raises(InputError, match="differs in a worker"):
         uav_bench.evaluate("random", task="maxmin", jobs=2)
-    del two_tasks["maxmin"]
+    monkeypatch.setitem(SUITES, "v0", ("small",))
     monkeypatch.setattr(tuning, "MAX_EPISODES", TUNING_EPISODES)  # as the workers have it
     found = []
     for jobs in (2, 1):

@@ -8,7 +8,7 @@ from uav_bench.cli import compiling
 from uav_bench.cli.evaluate_flags import Flags
 from uav_bench.contenders import user_code
 from uav_bench.digests import digest
-from uav_bench.evaluation import Evaluation
+from uav_bench.evaluation import MAX_EPISODES, Evaluation
 from uav_bench.exports import Exports
 from uav_bench.running import held, run
 from uav_bench.suite import leaderboard
@@ -16,7 +16,6 @@ from uav_bench.suite.checking import checked
 from uav_bench.suite.playing import OUTPUTS, RECORD, Suite
 from uav_bench.workers import Workers
 from uav_env.errors import InputError
-from uav_env.tasks import TASKS
 
 DEFAULT_POLICY = ("td_maxsum_qos",)
 _OF_ONE_EVALUATION = ("objective", "drops", "versus", "trace", "record", "video", "export_gains")
@@ -76,15 +75,17 @@ def _check(flags: Flags, workers: Workers) -> None:
     if flags.out and (flags.out / RECORD).resolve() in [path.resolve() for path in flags.check]:
         raise InputError(f"{flags.out / RECORD} is an input of this run: choose another --out")
     merged = checked(flags.check, flags.policy, workers)
-    report = leaderboard.report(merged.standings, list(TASKS), merged.shifted)
+    report = leaderboard.report(merged.standings, list(merged.tasks), merged.shifted)
     report.show()
     if flags.out is not None:
         with held(flags.out, {"check": True}, OUTPUTS):
             merged.write(flags.out / RECORD)
-            leaderboard.write_table(flags.out, merged.standings, list(TASKS))
+            leaderboard.write_table(flags.out, merged.standings, list(merged.tasks))
             report.write(flags.out)
     replayed = ", ".join(["the references", *flags.policy])
-    terminal.say(f"Checked: the scores follow from the returns, and {replayed} play as stated.")
+    terminal.say(
+        f"Checked: the scores and intervals follow from the returns, and {replayed} play as stated."
+    )
 
 
 def _run_studies(flags: Flags, workers: Workers) -> None:
@@ -92,6 +93,8 @@ def _run_studies(flags: Flags, workers: Workers) -> None:
 
     own = ["policy", "network", "task", "suite", "shifted", "check", *_OF_ONE_EVALUATION]
     _refuse(flags, own, "--reproduce and --study choose their own policies and networks")
+    if flags.episodes is not None and not 1 <= flags.episodes <= MAX_EPISODES:
+        raise InputError(f"--episodes {flags.episodes} must be from 1 to {MAX_EPISODES:,}")
     folder = flags.out or Path("results") / ("paper-quick" if flags.quick else "paper")
     lab = studies.Lab(folder, workers, flags.seed, flags.quick, flags.episodes)
     studies.run(studies.chosen(flags.reproduce, flags.study), lab)

@@ -1,5 +1,10 @@
-"""Whether a suite.json holds scores on today's tasks, and several of them in one table."""
+"""Checks that a suite.json is true, and merges several of them into one table.
 
+A file must pass two tests. Every figure that follows from its returns is worked out again and
+compared. Then the references are played here, and must earn the returns that the file gives them.
+"""
+
+import math
 from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cached_property
@@ -9,24 +14,29 @@ from typing import Any
 
 import numpy as np
 
-from uav_bench.lineup import EXPERT, TUNED
-from uav_bench.suite.playing import FORMAT, REFERENCES, Suite, is_standard, standard_config
-from uav_bench.suite.standings import Standing, Tasks
+from uav_bench import scores
+from uav_bench.lineup import BASELINE, EXPERT, PAPER, TUNED
+from uav_bench.suite.playing import FORMAT, REFERENCES, Suite
+from uav_bench.suite.standings import Standing, Tasks, summary
+from uav_bench.suite.suites import FIRST_SUITE, is_standard, standard_config
 from uav_bench.workers import Workers
 from uav_env.errors import InputError
-from uav_env.files.stored import read_record, write_record
+from uav_env.files.stored import plain, read_record, write_record
 from uav_env.tasks import TASKS
 
 _KEPT = ("returns", "decision_ms", "missing")
 MAX_BYTES = 200_000_000
+ROUNDING = 1e-6
+"""How far a stated figure may be from the one that its returns give."""
 TOLERANCE = 2.0
 """Points by which a score may differ on another machine, where solvers round otherwise."""
 
 
 @dataclass(frozen=True)
 class Submission:
-    """The returns of some policies and of the references, on the test episodes of every task."""
+    """The returns of some policies and of the references, on the test episodes of a suite."""
 
+    suite: str
     shifted: bool
     tasks: Tasks
     names: list[str]
@@ -46,8 +56,9 @@ class Submission:
             name: {key: standing.overall[key] for key in ("iqm", "iqm_ci95")}
             for name, standing in self.standings.items()
         }
-        config = standard_config() | {"shifted": self.shifted}
-        write_record(path, FORMAT, {"config": config, "overall": overall, "tasks": tasks})
+        config = standard_config(self.suite) | {"shifted": self.shifted}
+        record = {"suite": self.suite, "config": config, "overall": overall, "tasks": tasks}
+        write_record(path, FORMAT, record)
 
 
 def checked(paths: Sequence[Path], replayed: Sequence[str], workers: Workers) -> Submission:
@@ -55,30 +66,33 @@ def checked(paths: Sequence[Path], replayed: Sequence[str], workers: Workers) ->
 
     Those references, and the `replayed` specs, must get the returns that the files give them.
     """
-    submissions = {path: read_submission(path) for path in paths}
-    if len(variants := {each.shifted for each in submissions.values()}) > 1:
-        raise InputError("some files are on the shifted tasks and some are not: check them apart")
+    distinct = {path.resolve(): path for path in paths}.values()
+    submissions = {path: read_submission(path) for path in distinct}
+    (suite, shifted), *others = {(each.suite, each.shifted) for each in submissions.values()}
+    if others:
+        raise InputError("the files mix suites, or shifted and plain tasks: check them apart")
     for spec in replayed:
         if not any(spec in each.names for each in submissions.values()):
             raise InputError(f"no file holds a policy called {spec}")
-    here = Suite(replayed, {"shifted": variants.pop()})
+    here = Suite(replayed, {"shifted": shifted}, name=suite)
     here.play(None, workers)
     sources = {name: (here.tasks, name) for name in REFERENCES}
     for path, each in submissions.items():
+        for task, entries in here.tasks.items():
+            for name in filter(each.tasks[task].__contains__, entries):
+                _compare(path, task, name, each.tasks[task][name], entries)
         for name in each.names:
-            if name in (EXPERT, TUNED, *replayed):
-                _compare(path, name, each.tasks, here.tasks)
             if name not in REFERENCES:
                 sources[f"{name} ({path})" if name in sources else name] = each.tasks, name
     tasks = {
         task: {label: source[task][name] for label, (source, name) in sources.items()}
-        for task in TASKS
+        for task in here.tasks
     }
-    return Submission(here.shifted, tasks, list(sources))
+    return Submission(suite, shifted, tasks, list(sources))
 
 
 def read_submission(path: Path) -> Submission:
-    """Read a suite.json, and refuse it unless its scores follow from its returns."""
+    """Read a suite.json, and refuse it unless its figures follow from its returns."""
     if path.is_file() and path.stat().st_size > MAX_BYTES:
         raise InputError(f"{path} is larger than the limit of {MAX_BYTES:,} bytes")
     record = read_record(path, FORMAT)
@@ -91,42 +105,118 @@ def read_submission(path: Path) -> Submission:
 
 
 def _submission(record: dict[str, Any]) -> Submission:
-    config = record["config"]
-    if config["tasks"] != (ids := standard_config()["tasks"]):
-        raise InputError(f"its tasks are not today's, which are {', '.join(ids.values())}")
-    if not is_standard(config):
+    suite, config = record.get("suite", FIRST_SUITE), record["config"]
+    ids = standard_config(suite)["tasks"]
+    if config["tasks"] != ids or record["tasks"].keys() != ids.keys():
+        raise InputError(f"its tasks are not those of suite {suite}: {', '.join(ids.values())}")
+    if not is_standard(suite, config):
         raise InputError(
             "it was not played on the tasks' test episodes: omit --episodes and --seed"
         )
-    tasks = {task: record["tasks"][task] for task in TASKS}
+    if not isinstance(config["shifted"], bool):
+        raise InputError(f"shifted is {config['shifted']!r}; it must be true or false")
+    tasks = {task: record["tasks"][task] for task in ids}
+    for task, entries in tasks.items():
+        for name in (TUNED, EXPERT, *entries):
+            _check_entry(task, name, entries)
+        for name, entry in entries.items():
+            _check_stated(f"tasks/{task}/{name}", entry, _figures_of(entry, entries))
     names = list(dict.fromkeys([EXPERT, TUNED, *record["overall"]]))
-    submission = Submission(bool(config["shifted"]), tasks, names)
-    for name, standing in submission.standings.items():
-        for task, runs in standing.tasks.items():
-            entry = tasks[task][name]
-            if np.shape(entry["returns"])[1:] != (TASKS[task].episodes,):
-                raise InputError(f"{name} has not {TASKS[task].episodes} returns on {task}")
-            _check_stated(f"{name}'s score on {task}", entry["score"], runs.values.mean())
-        _check_stated(f"{name}'s iqm", record["overall"][name]["iqm"], standing.overall["iqm"])
-    return submission
+    for name in names:
+        if not {"iqm", "iqm_ci95"} <= record["overall"][name].keys():
+            raise InputError(f"{name} has no overall score with its interval")
+    paired = [name for one, row in record.get("improvement", {}).items() for name in (one, *row)]
+    standings = {name: Standing.of(name, tasks) for name in dict.fromkeys([*names, *paired])}
+    if unranked := [name for name in paired if standings[name].missing]:
+        raise InputError(f"{unranked[0]} misses a task, so it has no probability of improvement")
+    _check_stated("", record, summary(standings))
+    return Submission(suite, config["shifted"], tasks, names)
 
 
-def _check_stated(what: str, stated: Any, true: float | None) -> None:
-    if stated != true and (true is None or stated is None or not abs(stated - true) < 1e-6):
-        raise InputError(f"{what} is given as {stated}, but its returns make it {true}")
+def _check_entry(task: str, name: str, entries: dict[str, Any]) -> None:
+    """Refuse a policy's entry unless it has a finite return for each run and test episode."""
+    entry, episodes = entries[name], TASKS[task].episodes
+    if "missing" in entry:
+        if name in REFERENCES or "returns" in entry:
+            raise InputError(f"{name} cannot be missing from {task}")
+        return
+    rows, ms = entry["returns"], entry["decision_ms"]
+    if not rows or any(len(row) != episodes or not all(map(_is_number, row)) for row in rows):
+        raise InputError(f"{name} has not {episodes} finite returns for each run on {task}")
+    if name in REFERENCES and len(rows) > 1:
+        raise InputError(f"{name} is a reference, and cannot have {len(rows)} runs on {task}")
+    if "runs" in entry and rows != [entries[run]["returns"][0] for run in entry["runs"]]:
+        raise InputError(f"{name}'s returns on {task} are not those of its runs")
+    if ms is not None and not (_is_number(ms) and ms >= 0):
+        raise InputError(f"{name}'s decision_ms on {task} is {ms!r}, which is not a time")
+    if not {"score", "score_ci95"} <= entry.keys():
+        raise InputError(f"{name} has no score with its interval on {task}")
 
 
-def _compare(path: Path, name: str, theirs: Tasks, here: Tasks) -> None:
-    for task, ours in here.items():
-        stated, found = theirs[task][name], ours[name]
-        if "missing" in stated:
-            continue
-        if "missing" in found:
-            raise InputError(f"{name} cannot play {task} here: {found['missing']}")
-        span = ours[EXPERT]["return"] - ours[TUNED]["return"]
-        gap = 100 * (np.mean(stated["returns"]) - found["return"]) / span
-        if not abs(gap) <= TOLERANCE:
-            raise InputError(
-                f"{path}: {name}'s return on {task} is {gap:+.1f} points from what it "
-                f"gets here; {TOLERANCE:g} are allowed"
-            )
+def _figures_of(entry: dict[str, Any], entries: dict[str, Any]) -> dict[str, Any]:
+    """Return the figures of a policy on one task that follow from the rest of the file."""
+    if "missing" in entry:
+        return dict.fromkeys(["score", "score_ci95", "return", "return_ci95"])
+    returns, low, high = (
+        np.array(each["returns"], float) for each in (entry, entries[TUNED], entries[EXPERT])
+    )
+    if not high.mean() > low.mean():
+        raise InputError("its expert does not beat its tuned OLPC, so there is no scale")
+    figures: dict[str, Any] = {}
+    figures["score"], figures["score_ci95"] = scores.scores(returns, low[0], high[0]).mean()
+    episodes = np.arange(returns.shape[1])
+    figures["return"], figures["return_ci95"] = scores.mean_returns(returns, episodes).mean()
+    if "gain_vs_olpc" in entry:
+        olpc = entries[BASELINE]["se"]
+        figures["gain_vs_olpc"] = {
+            key: 100 * (se / olpc[key] - 1) for key, se in entry["se"].items() if olpc[key]
+        }
+    return figures
+
+
+def _check_stated(place: str, stated: Any, true: Any) -> None:
+    """Refuse any part of `stated` that `true` holds with another value."""
+    true = plain(true)
+    if isinstance(true, dict):
+        for key in stated.keys() & true.keys():
+            _check_stated(f"{place}/{key}".lstrip("/"), stated[key], true[key])
+    elif not _agree(stated, true):
+        raise InputError(f"{place} is given as {stated}, but its returns make it {true}")
+
+
+def _agree(stated: Any, true: Any) -> bool:
+    if isinstance(true, list) and isinstance(stated, list):
+        return len(stated) == len(true) and all(map(_agree, stated, true))
+    if _is_number(true):
+        return _is_number(stated) and abs(stated - true) < ROUNDING
+    return bool(stated == true)
+
+
+def _is_number(value: Any) -> bool:
+    return type(value) in (int, float) and math.isfinite(value)
+
+
+def _compare(
+    path: Path, task: str, name: str, stated: dict[str, Any], here: dict[str, Any]
+) -> None:
+    """Refuse a file in which a policy's returns are not those that it earns here."""
+    found = here[name]
+    if "missing" in stated:
+        return
+    if "missing" in found:
+        raise InputError(f"{name} cannot play {task} here: {found['missing']}")
+    if len(stated["returns"]) != len(found["returns"]):
+        raise InputError(f"{path}: {name} has {len(found['returns'])} run(s) on {task} here")
+    allowed = TOLERANCE
+    if name in (PAPER, TASKS[task].paper):  # it scores -3,000 where it ignores ground users
+        allowed *= max(1, abs(found["score"]) / 100)
+    span = here[EXPERT]["return"] - here[TUNED]["return"]
+    gaps = 100 * np.subtract(stated["returns"], found["returns"]) / span  # [run, episode]
+    # Returns with the right mean but in the wrong episodes would give false intervals.
+    standard_error = gaps.std(axis=1) / np.sqrt(gaps.shape[1])
+    gap = np.maximum(np.abs(gaps.mean(axis=1)), standard_error).max()
+    if not gap <= allowed:
+        raise InputError(
+            f"{path}: {name}'s returns on {task} are {gap:.1f} points from what it gets here; "
+            f"{allowed:.3g} are allowed"
+        )

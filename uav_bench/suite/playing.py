@@ -14,6 +14,7 @@ from uav_bench.results import Results
 from uav_bench.running import held
 from uav_bench.suite import leaderboard
 from uav_bench.suite.standings import Standing, Tasks, summary
+from uav_bench.suite.suites import FIRST_SUITE, is_standard, standard_config
 from uav_bench.workers import Workers
 from uav_env.errors import InputError
 from uav_env.files.stored import plain, versions, write_record
@@ -29,19 +30,25 @@ class Suite:
     """`options` may hold `shifted`, and the modes of users' policies that state none."""
 
     def __init__(
-        self, policies: Any, options: dict[str, Any], episodes: int | None = None, seed: int = 0
+        self,
+        policies: Any,
+        options: dict[str, Any],
+        episodes: int | None = None,
+        seed: int = 0,
+        name: str = FIRST_SUITE,
     ) -> None:
         if fixed := [key for key in options if key not in ("shifted", *MODES)]:
             raise InputError(f"the suite plays every task as it is: leave out {', '.join(fixed)}")
-        self.policies, self.shifted = by_name(policies), bool(options.get("shifted"))
-        options = options | {"shifted": self.shifted}
+        self.name, self.policies = name, by_name(policies)
+        options, ids = {"shifted": False} | options, standard_config(name)["tasks"]
+        self.shifted = bool(options["shifted"])
         self._evaluations = {
             task: Evaluation(self.policies, options | {"task": task}, episodes, seed, lenient=True)
-            for task in TASKS
+            for task in ids
         }
         self.identity = {
             "policies": list(self.policies),
-            "tasks": standard_config()["tasks"],
+            "tasks": ids,
             "shifted": self.shifted,
             "seed": seed,
             "episodes": {task: each.episodes for task, each in self._evaluations.items()},
@@ -51,12 +58,12 @@ class Suite:
             },
         }
         self.tasks: Tasks = {}
-        self._notes: list[str] = []
+        self._notes: dict[str, list[str]] = {}  # the tasks that gave each note
         self._refuse_the_absent({task: each.absent for task, each in self._evaluations.items()})
 
     def run(self, folder: Path | None, workers: Workers) -> dict[str, Any]:
         """Play and store the suite. Return the content of suite.json."""
-        with held(folder, self.identity, (*OUTPUTS, *TASKS)) as store:
+        with held(folder, self.identity, (*OUTPUTS, *self._evaluations)) as store:
             self.play(store, workers, folder)
             report = self.report()
             if workers.show_progress:
@@ -84,7 +91,9 @@ class Suite:
             self.tasks[task] = entries | {
                 n: lacking | {"missing": w} for n, w in absent[task].items()
             }
-            self._notes += [note for note in evaluation.cautions if note not in self._notes]
+            for note in results.notes():
+                if "not one to report" not in note:  # the suite says that once, for all tasks
+                    self._notes.setdefault(note, []).append(task)
         self._refuse_the_absent(absent)
 
     @cached_property
@@ -94,6 +103,7 @@ class Suite:
     @cached_property
     def record(self) -> dict[str, Any]:
         facts = {
+            "suite": self.name,
             "config": self.identity,
             "versions": versions(),
             "command": terminal.typed_command(),
@@ -104,7 +114,10 @@ class Suite:
     @property
     def notes(self) -> list[str]:
         rough = "These are not the tasks' test episodes, so the scores are not ones to report."
-        return [rough] * (not is_standard(self.identity)) + self._notes
+        notes = [] if is_standard(self.name, self.identity) else [rough]
+        for note, tasks in self._notes.items():
+            notes.append(note if tasks == list(self.tasks) else f"On {', '.join(tasks)}: {note}")
+        return notes
 
     def report(self) -> Report:
         report = leaderboard.report(self.standings, list(self.tasks), self.shifted)
@@ -122,15 +135,3 @@ class Suite:
                 reason = next(iter(absent.values()))[name]
                 if not self.tasks or len(self.policies) == 1:
                     raise InputError(f"{name} can play no task: {reason}")
-
-
-def standard_config() -> dict[str, Any]:
-    return {
-        "tasks": {name: task.id for name, task in TASKS.items()},
-        "seed": 0,
-        "episodes": {name: task.episodes for name, task in TASKS.items()},
-    }
-
-
-def is_standard(config: dict[str, Any]) -> bool:
-    return all(config[key] == value for key, value in standard_config().items())
