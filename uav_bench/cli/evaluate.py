@@ -1,10 +1,11 @@
 """evaluate.py. Each job imports what it needs, once the flags are known to be sound."""
 
-from uav_bench.cli.evaluate_flags import parse
+from uav_bench.cli import evaluate_flags
+from uav_bench.cli.parsing import parse
 
 
 def main() -> None:
-    flags = parse()
+    flags = parse(evaluate_flags.Flags, evaluate_flags.__doc__)
     if flags.list:
         from uav_bench.cli.listing import show_lists
 

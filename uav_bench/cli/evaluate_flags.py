@@ -1,6 +1,5 @@
 """Evaluate power-control policies on the same seeded networks, beside OLPC."""
 
-import sys
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Literal
@@ -9,7 +8,6 @@ import tyro
 
 from uav_bench.cli.network_flags import NetworkFlags
 
-_BARE = ("--record", "--trace")  # flags whose value may be left out
 _NETWORK = NetworkFlags()
 
 
@@ -23,7 +21,7 @@ class Flags:
     task: str | None = None
     """Score on a task of the benchmark, where tuned_olpc has 0 and expert 100. See --list."""
     suite: bool = False
-    """Score on every task, and write suite.json."""
+    """Score on the eight tasks of suite v0, and write suite.json."""
     shifted: bool = False
     """Play the variant of each task that nobody trains on."""
     check: tuple[Path, ...] = ()
@@ -66,11 +64,5 @@ class Flags:
     """Film the policy beside OLPC, as .gif or .mp4."""
     export_gains: Path | None = None
     """Save each episode's first gains: .npy, .npz, .mat, .h5, .csv or .xlsx."""
-
-
-def parse() -> Flags:
-    arguments = []
-    for word, following in zip(sys.argv[1:], [*sys.argv[2:], "--"], strict=False):
-        arguments += [word, ""] if word in _BARE and following.startswith("--") else [word]
-    config = [tyro.conf.FlagCreatePairsOff]
-    return tyro.cli(Flags, args=arguments, description=__doc__, config=config)
+    version: bool = False
+    """Show the version of uav-uplink."""

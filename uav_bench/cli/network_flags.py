@@ -103,19 +103,23 @@ class NetworkFlags:
     def _changes(self) -> dict[str, Any]:
         from uav_env.errors import InputError
 
-        changes: dict[str, Any] = {"radio": {}, "uav": {}}
-        for item in self.set:
+        items = list(self.set)
+        if self.noise_dbm is not None:
+            items.append(f"radio.noise_dbm={self.noise_dbm}")
+        if self.p_max_dbm is not None:
+            items.append(f"uav.p_max_dbm={self.p_max_dbm}")
+        changes: dict[str, Any] = {}
+        for item in items:
             name, equals, text = item.lower().partition("=")
             section, dot, key = name.partition(".")
             if not (equals and dot):
                 raise InputError(
                     f"--set {item!r} must be section.key=value, as in uav.height_m=120"
                 )
-            changes.setdefault(section, {})[key] = _value(text)
-        if self.noise_dbm is not None:
-            changes["radio"]["noise_dbm"] = self.noise_dbm
-        if self.p_max_dbm is not None:
-            changes["uav"]["p_max_dbm"] = self.p_max_dbm
+            value = _value(text)
+            first = changes.setdefault(section, {}).setdefault(key, value)
+            if first is not value and first != value:
+                raise InputError(f"{name} is set twice, to {first} and to {value}: keep one")
         return changes
 
 

@@ -13,6 +13,7 @@ from agents.runs import open_run
 from agents.settings import Training
 from uav_bench import terminal
 from uav_bench.cli.network_flags import NetworkFlags
+from uav_bench.cli.parsing import parse
 from uav_bench.folders import locked
 from uav_env.errors import InputError, import_extra
 from uav_env.files.stored import plain
@@ -35,19 +36,24 @@ class Flags:
     """Carry on from the folder's last checkpoint. Give the other flags as before."""
     threads: int = 1
     """Of torch. The networks are small, so more seldom help."""
+    version: bool = False
+    """Show the version of uav-uplink."""
 
 
 def main() -> None:
-    flags = tyro.cli(Flags, description=__doc__, config=[tyro.conf.FlagCreatePairsOff])
-    if not 1 <= flags.threads <= (most := max(4 * (os.cpu_count() or 1), 64)):
+    flags = parse(Flags, __doc__)
+    most = max(4 * (os.cpu_count() or 1), 64)
+    if not 1 <= flags.threads <= most:
         raise InputError(f"--threads {flags.threads} must be from 1 to {most}")
     env = _env_options(flags)
     for package in ("torch", "stable_baselines3", "tensorboard"):
         import_extra(package, "train")
     import torch
 
-    from agents.training import train
+    from agents.training import completed, train
 
+    if not flags.resume:
+        completed(flags.training)  # refuses a bad value before the folder is made
     torch.set_num_threads(flags.threads)
     folder = flags.out or _default_folder(flags.training, env)
     with locked(folder), terminal.progress_bar() as bar:
