@@ -16,7 +16,8 @@ from uav_bench.cli import jobs
 from uav_bench.folders import RESULT_FILES
 from uav_env import UAVUplinkEnv
 
-ONE = ("--scenario", "small", "--episodes", 1, "--policy", "olpc", "--jobs", 1)
+OLPC = ("--scenario", "small", "--policy", "olpc", "--jobs", 1)
+ONE = (*OLPC, "--episodes", 1)
 
 
 @contextmanager
@@ -64,12 +65,17 @@ def test_an_export_replaces_an_earlier_one_but_no_input_or_other_output(command)
 
 
 @pytest.mark.parametrize(
-    "flags", [("--video", "a.mp4"), ("--record", "uav/a-v0"), ("--trace", "a.csv", "--episodes", 9)]
+    "flags",
+    [
+        (*ONE, "--video", "a.mp4"),
+        (*ONE, "--record", "uav/a-v0"),
+        (*OLPC, "--episodes", 9, "--trace", "a.csv"),
+    ],
 )
 def test_a_full_disk_gives_one_line_and_leaves_no_half(command, monkeypatch, tmp_path, flags):
     monkeypatch.setenv("MINARI_DATASETS_PATH", "data")
     with room_for(15_000):
-        code, printed = command("evaluate", *ONE, *flags)
+        code, printed = command("evaluate", *flags)
     assert code == 2 and "cannot be written" in printed.splitlines()[-1]
     assert not [*tmp_path.glob("*a.*"), *tmp_path.glob("data/uav/a-v0")]
 
