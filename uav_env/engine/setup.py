@@ -14,7 +14,7 @@ from gymnasium import spaces
 from uav_env import observations
 from uav_env.actions import ActionMap
 from uav_env.arrays import Array, Observation
-from uav_env.engine.objectives import OBJECTIVES
+from uav_env.engine.objectives import OBJECTIVES, Objective
 from uav_env.engine.scheduling import ProportionalFair, Scheduler
 from uav_env.engine.traffic import TRAFFIC_MODELS, TrafficModel
 from uav_env.errors import InputError, check_choice
@@ -63,9 +63,13 @@ class Setup:
         )
         scheduler = _plug_in("scheduler", options.scheduler, Scheduler) or ProportionalFair()
         setup = cls(options, scenario, network, gains, scheduler, actions)
-        _named("objective", options.objective, OBJECTIVES).check(options.objective, setup.traffic)
+        setup.objective.check(options.objective, setup.traffic)
         setup.check_size(copies=1)
         return setup
+
+    @cached_property
+    def objective(self) -> type[Objective]:
+        return _named("objective", self.options.objective, OBJECTIVES)
 
     @cached_property
     def traffic(self) -> TrafficModel:

@@ -12,7 +12,6 @@ from uav_env.engine import state, tti
 from uav_env.engine.episode import Episode, Outcome, draw_episodes
 from uav_env.engine.ground import Ground
 from uav_env.engine.links import Links
-from uav_env.engine.objectives import OBJECTIVES
 from uav_env.engine.observing import Observer
 from uav_env.engine.rates import RATE_MODELS
 from uav_env.engine.setup import Setup
@@ -52,7 +51,7 @@ class Simulation:
         self._ground = (
             Ground(setup, networks, self._rate_model) if scenario.ground.enabled else None
         )
-        self._objective = OBJECTIVES[setup.options.objective](setup.traffic, networks)
+        self._objective = setup.objective(setup.traffic, networks)
         self._observer = Observer(setup, networks)
         self._tracer = Tracer(networks, setup.rows) if setup.options.trace else None
         self._ttis_per_step = radio.ttis_per_interval if setup.options.step == "interval" else 1
@@ -70,6 +69,26 @@ class Simulation:
         """Start an episode in each network that has a generator here."""
         if not rngs:
             return
+        try:
+            self._begin_episodes(rngs, drop)
+        except BaseException:
+            self._abandon_episodes()
+            raise
+
+    def step(self, action: Array) -> Step:
+        """Apply checked actions [network, ...] in the running networks."""
+        try:
+            return self._play_step(action)
+        except BaseException:
+            self._abandon_episodes()
+            raise
+
+    def _abandon_episodes(self) -> None:
+        """Demand a reset. After an error or Ctrl-C, a half-played TTI would give wrong rewards."""
+        self.running[:] = False
+        self.episodes.clear()
+
+    def _begin_episodes(self, rngs: dict[int, np.random.Generator], drop: int | None) -> None:
         chosen = list(rngs)
         episodes = draw_episodes(self.setup, list(rngs.values()), drop)
         self.episodes.update(zip(chosen, episodes, strict=True))
@@ -80,8 +99,7 @@ class Simulation:
             self._ground.begin_episodes(chosen)
         self._begin_intervals(chosen)
 
-    def step(self, action: Array) -> Step:
-        """Apply checked actions [network, ...] in the running networks."""
+    def _play_step(self, action: Array) -> Step:
         reward = np.zeros(len(action))
         info, interval_ended = self._play_tti(action, 0, reward)
         if (ttis := self._ttis_per_step) > 1:
