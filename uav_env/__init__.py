@@ -68,7 +68,7 @@ for _name, _task in TASKS.items():
 
 
 def parallel_env(**options: Any) -> Any:
-    """Return the PettingZoo face of the environment; see `uav_env.multi_agent`."""
+    """Return the PettingZoo environment; see `uav_env.multi_agent`."""
     import_extra("pettingzoo", "multiagent")
     from uav_env.multi_agent import UAVUplinkParallelEnv
 

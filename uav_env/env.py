@@ -56,14 +56,20 @@ class UAVUplinkEnv(gym.Env[Any, Array]):
 
     metadata = {"render_modes": ["rgb_array", "human"], "render_fps": 10}  # noqa: RUF012
 
+    index = 0
+    """Which network of `simulation` this env shows. A vector env's simulation has many."""
+
     def __init__(self, render_mode: str | None = None, **options: Any) -> None:
+        setup = Setup.from_options(**options)
+        self._attach(Simulation(setup, networks=1), setup.env_spaces(), render_mode)
+
+    def _attach(
+        self, simulation: Simulation, spaces: tuple[Any, Any], render_mode: str | None
+    ) -> None:
         if render_mode is not None:
             check_choice("render_mode", render_mode, self.metadata["render_modes"])
-        self.render_mode = render_mode
-        self.setup = Setup.from_options(**options)
-        self.observation_space: Any
-        self.observation_space, self.action_space = self.setup.env_spaces()
-        self.simulation = Simulation(self.setup, networks=1)
+        self.simulation, self.setup, self.render_mode = simulation, simulation.setup, render_mode
+        self.observation_space, self.action_space = spaces
         self.last_step: Step | None = None
         self._viewer: Viewer | None = None
 
@@ -73,11 +79,11 @@ class UAVUplinkEnv(gym.Env[Any, Array]):
         """Draw a new network. With a user's `gains`, `options={"drop": k}` picks drop k."""
         drop = chosen_drop(self.setup, options)
         super().reset(seed=seed)
-        self.simulation.reset({0: self.np_random}, drop)
+        self.simulation.reset({self.index: self.np_random}, drop)
         self.last_step = None
         if self.render_mode == "human":
             self.render()
-        return self._observe(), _first(self.simulation.opening_info())
+        return self._observe(), self._own(self.simulation.opening_info())
 
     def step(self, action: Array) -> tuple[Any, float, bool, bool, dict[str, Any]]:
         simulation, setup = self.simulation, self.setup
@@ -89,15 +95,15 @@ class UAVUplinkEnv(gym.Env[Any, Array]):
             self.render()
         over, reward = not simulation.running[0], float(step.reward[0])
         terminated = over and setup.terminates
-        return self._observe(), reward, terminated, over and not terminated, _first(step.info)
+        return self._observe(), reward, terminated, over and not terminated, self._own(step.info)
 
     def outcome(self) -> Outcome:
         """Return how each UAV has fared in this episode."""
-        return self.simulation.outcome(0)
+        return self.simulation.outcome(self.index)
 
     def true_gains(self) -> Array:
         """Return this interval's linear gains [tx, rx, segment], whatever the policy is told."""
-        return self.simulation.true_gains(0)
+        return self.simulation.true_gains(self.index)
 
     def render(self) -> Any:
         if self.render_mode is None:
@@ -106,7 +112,7 @@ class UAVUplinkEnv(gym.Env[Any, Array]):
             from uav_env.rendering import Viewer
 
             self._viewer = Viewer(self.setup, window=self.render_mode == "human")
-        return self._viewer.draw(self.simulation, self.last_step)
+        return self._viewer.draw(self.simulation, self.last_step, self.index)
 
     def close(self) -> None:
         if self._viewer is not None:
@@ -117,12 +123,12 @@ class UAVUplinkEnv(gym.Env[Any, Array]):
         return self.__dict__ | {"_viewer": None}
 
     def _observe(self) -> Observation | Array:
-        observation = self.simulation.observe(0)
+        observation = self.simulation.observe(self.index)
         return self.setup.flatten(observation) if self.setup.options.flat else observation
 
-
-def _first(batch: dict[str, Array]) -> dict[str, Any]:
-    return {key: value[0] for key, value in batch.items()}
+    def _own(self, batch: dict[str, Array]) -> dict[str, Any]:
+        index = self.index
+        return {key: value[index] for key, value in batch.items()}
 
 
 def chosen_drop(setup: Setup, reset_options: dict[str, Any] | None) -> int | None:

@@ -1,5 +1,6 @@
-"""The PettingZoo face: one agent per cell or per site, on the same simulation."""
+"""The PettingZoo environment: one agent per cell or per site, on the same simulation."""
 
+from collections.abc import Mapping
 from typing import Any, Literal
 
 import numpy as np
@@ -31,7 +32,7 @@ class UAVUplinkParallelEnv(ParallelEnv):
     `state()` is the single-agent observation, flattened.
     """
 
-    metadata = UAVUplinkEnv.metadata | {"name": "uav_uplink_v0"}
+    metadata = UAVUplinkEnv.metadata | {"name": "uav_uplink_v0", "is_parallelizable": True}
 
     def __init__(
         self,
@@ -61,6 +62,19 @@ class UAVUplinkParallelEnv(ParallelEnv):
         }
         self.state_space = spaces.flatten_space(self.setup.observation_space())
 
+    @property
+    def np_random(self) -> np.random.Generator:
+        """The generator of the episodes, as in Gymnasium. SuperSuit's wrappers draw from it too."""
+        return self._env.np_random
+
+    @np_random.setter
+    def np_random(self, value: np.random.Generator) -> None:
+        self._env.np_random = value
+
+    @property
+    def np_random_seed(self) -> int:
+        return self._env.np_random_seed
+
     def observation_space(self, agent: str) -> spaces.Space:
         return self.observation_spaces[agent]
 
@@ -75,8 +89,10 @@ class UAVUplinkParallelEnv(ParallelEnv):
         return self._observations(observation), self._split(info)
 
     def step(self, actions: dict[str, Array]) -> tuple[dict, dict, dict, dict, dict]:
-        if self.agents and (odd := set(actions) ^ set(self.agents)):
-            raise InputError(f"give one action for each agent; missing or unknown: {sorted(odd)}")
+        if not isinstance(actions, Mapping):
+            raise InputError(f"give a dict of actions by agent, not a {type(actions).__name__}")
+        if self.agents and (odd := sorted(map(str, set(actions) ^ set(self.agents)))):
+            raise InputError(f"give one action for each agent; missing or unknown: {odd}")
         joint = np.empty(self.setup.actions.shape)
         for name in self.agents:
             try:
@@ -103,6 +119,10 @@ class UAVUplinkParallelEnv(ParallelEnv):
     def outcome(self) -> Outcome:
         """Return how each UAV has fared in this episode."""
         return self._env.outcome()
+
+    def true_gains(self) -> Array:
+        """Return this interval's linear gains [tx, rx, segment], whatever the agents are told."""
+        return self._env.true_gains()
 
     def render(self) -> Any:
         return self._env.render()

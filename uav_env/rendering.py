@@ -13,6 +13,7 @@ from matplotlib.image import imsave
 from matplotlib.ticker import MaxNLocator
 
 from uav_env.arrays import Array, to_db
+from uav_env.engine.episode import Episode
 from uav_env.engine.setup import Setup
 from uav_env.engine.simulation import Simulation, Step
 from uav_env.radio.angles import unit_vector
@@ -22,7 +23,7 @@ _MAX_SE, _POWER_RANGE_DB = 3.0, 30
 
 
 class Viewer:
-    """Draws the first network of a simulation, into an array, a window or a notebook's cell."""
+    """Draws one network of a simulation, into an array, a window or a notebook's cell."""
 
     def __init__(self, setup: Setup, *, window: bool = False, title: str = "") -> None:
         self._setup, self._title = setup, title.replace("$", r"\$")
@@ -47,20 +48,20 @@ class Viewer:
         self._queues.yaxis.set_major_locator(MaxNLocator(3, integer=True))
         self._longest_queue = 10 if setup.bursty else setup.options.uavs_per_cell
 
-    def draw(self, simulation: Simulation, step: Step | None) -> Any:
+    def draw(self, simulation: Simulation, step: Step | None, network: int = 0) -> Any:
         """Return the frame as [height, width, RGB], or None if it went to a screen."""
-        setup, episode, rows = self._setup, simulation.episode(0), simulation.rows[0]
-        ttis, time_s = setup.actions.ttis, simulation.time_s(0)
-        played = int(simulation.networks["clock"][0]) % ttis or ttis * setup.terminates
+        setup, episode, rows = self._setup, simulation.episode(network), simulation.rows[network]
+        ttis, time_s = setup.actions.ttis, simulation.time_s(network)
+        played = int(simulation.networks["clock"][network]) % ttis or ttis * setup.terminates
         se = rows["interval_se"] * ttis / max(played, 1)
         if not played and step is not None:  # a new interval has no rates yet
-            se = step.info["se"][0]
+            se = step.info["se"][network]
         se = se[episode.granted_rows]
-        self._place_uavs(simulation, se)
+        self._place_uavs(episode, time_s, se)
         if episode.ground is not None:
             position_m = episode.ground.positions_m(episode.ground_cells, time_s)
             self._ground.set_offsets(position_m[:, :2] / 1000)
-        power_mw = np.zeros(self._grid_shape) if step is None else step.info["power_mw"][0]
+        power_mw = np.zeros(self._grid_shape) if step is None else step.info["power_mw"][network]
         self._grid.set_data(to_db(power_mw.T))
         queue = np.bincount(episode.cell, minlength=setup.cells)
         for bar, length in zip(self._bars, queue, strict=True):
@@ -140,9 +141,9 @@ class Viewer:
         axes.yaxis.set_major_locator(MaxNLocator(4, integer=True))
         self._figure.colorbar(self._grid, ax=axes, label="Power (dBm)", extend="min", aspect=8)
 
-    def _place_uavs(self, simulation: Simulation, se: Array) -> None:
-        episode, network = simulation.episodes[0], self._setup.network
-        located = episode.channel.locate(episode.granted, simulation.time_s(0))
+    def _place_uavs(self, episode: Episode, time_s: float, se: Array) -> None:
+        network = self._setup.network
+        located = episode.channel.locate(episode.granted, time_s)
         self._uavs.set_array(se)
         if located is None or network is None:
             self._uavs.set_offsets(np.column_stack([episode.granted_rows, se]))

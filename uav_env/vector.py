@@ -1,90 +1,81 @@
 """The native vector environment: `gym.make_vec("UAVUplink-v0", num_envs=64)`."""
 
+from abc import ABC, abstractmethod
 from collections.abc import Callable, Sequence
+from functools import partial
+from itertools import compress
 from numbers import Integral
-from typing import Any, overload
+from operator import methodcaller
+from typing import Any, NoReturn, TypeAlias, overload
 
 import gymnasium as gym
 import numpy as np
-from gymnasium.utils import seeding
 from gymnasium.vector import AutoresetMode, VectorEnv
 from gymnasium.vector.utils import batch_space
 
 from uav_env.arrays import Array
 from uav_env.engine.episode import Outcome
 from uav_env.engine.setup import Setup
-from uav_env.engine.simulation import Simulation
-from uav_env.env import chosen_drop
+from uav_env.engine.simulation import Simulation, Step
+from uav_env.env import UAVUplinkEnv, chosen_drop
 from uav_env.errors import InputError, check_choice
 
+Seeds: TypeAlias = int | Sequence[int | None] | None
 
-class UAVUplinkVectorEnv(VectorEnv):
-    """Many `UAVUplinkEnv`s in one simulation, with the trajectories that `SyncVectorEnv` gives.
 
-    The autoreset mode is Gymnasium's default, next step, unless `autoreset_mode` names another.
-    `max_episode_steps` truncates as `TimeLimit` does.
-    """
+class SubEnv(UAVUplinkEnv):
+    """One env of a vector env. It can do all that a single env does, except step alone."""
 
-    def __init__(
-        self,
-        num_envs: int = 1,
-        autoreset_mode: AutoresetMode | str = AutoresetMode.NEXT_STEP,
-        render_mode: None = None,
-        max_episode_steps: int | None = None,
-        **options: Any,
-    ) -> None:
-        check_count("num_envs", num_envs)
-        if max_episode_steps not in (None, -1):  # -1 is Gymnasium's word for no limit
-            check_count("max_episode_steps", max_episode_steps)
-        if render_mode is not None:
-            raise InputError("the native vector env does not draw: use vectorization_mode='sync'")
-        if not isinstance(autoreset_mode, AutoresetMode):
-            check_choice("autoreset_mode", autoreset_mode, [mode.value for mode in AutoresetMode])
-        self.autoreset_mode: AutoresetMode = AutoresetMode(autoreset_mode)
-        self.metadata = {"autoreset_mode": self.autoreset_mode}
-        self.num_envs = num_envs
-        self.setup: Setup = Setup.from_options(**options)
-        self.simulation: Simulation = Simulation(self.setup, num_envs)
-        self.single_observation_space, self.single_action_space = self.setup.env_spaces()
+    def __init__(self, batch: "UAVUplinkVectorEnv", index: int) -> None:
+        spaces = batch.single_observation_space, batch.single_action_space
+        self._attach(batch.simulation, spaces, batch.render_mode)
+        self.index, self._just_ended = index, batch.just_ended
+
+    def reset(self, **keywords: Any) -> tuple[Any, dict[str, Any]]:
+        self._just_ended.pop(self.index, None)
+        return super().reset(**keywords)
+
+    def step(self, action: Array) -> NoReturn:
+        raise InputError("the envs of a vector env step together: call its own step()")
+
+    def outcome(self) -> Outcome:
+        return self._just_ended.get(self.index, super().outcome)()
+
+
+class BaseVectorEnv(VectorEnv, ABC):
+    """What the vector env has in common with the one that is split among processes."""
+
+    setup: Setup
+
+    def _set_spaces(self, num_envs: int, setup: Setup, mode: AutoresetMode) -> None:
+        self.num_envs, self.setup, self.autoreset_mode = num_envs, setup, mode
+        self.metadata = UAVUplinkEnv.metadata | {"autoreset_mode": mode}
+        self.single_observation_space, self.single_action_space = setup.env_spaces()
         self.action_space = batch_space(self.single_action_space, num_envs)
         self.observation_space = batch_space(self.single_observation_space, num_envs)
-        self._step_limit = None if max_episode_steps == -1 else max_episode_steps
-        self._rngs: dict[int, np.random.Generator] = {}
-        self._just_ended: dict[int, Callable[[], Outcome]] = {}
 
-    def reset(
-        self,
-        *,
-        seed: int | Sequence[int | None] | None = None,
-        options: dict[str, Any] | None = None,
-    ) -> tuple[Any, dict[str, Any]]:
-        """Reset every env, or those in `options["reset_mask"]`. Env i gets `seed + i`."""
-        seeds, chosen, drop = reset_arguments(self.setup, self.num_envs, seed, options)
-        for index in np.flatnonzero(chosen).tolist():
-            self._just_ended.pop(index, None)
-            if seeds[index] is not None or index not in self._rngs:
-                self._rngs[index], _ = seeding.np_random(seeds[index])
-        self._restart(chosen, drop)
-        return self._observe(), masked(self.simulation.opening_info(), chosen)
+    @abstractmethod
+    def apply(self, functions: dict[int, Callable[[SubEnv], Any]]) -> list[Any]:
+        """Call each function on the sub-env with its index, and return the results."""
 
-    def step(self, actions: Array) -> tuple[Any, Array, Array, Array, dict[str, Any]]:
-        simulation, setup, mode = self.simulation, self.setup, self.autoreset_mode
-        played = simulation.running.copy()
-        if not self._rngs or (mode is AutoresetMode.DISABLED and not played.all()):
-            raise gym.error.ResetNeeded("an env has no episode running: call reset() first")
-        actions = setup.actions.checked(actions, (self.num_envs,), setup.options.flat)
-        reward, info = simulation.step(actions)
-        terminated, truncated = self._endings(played)
-        restart = terminated | truncated if mode is AutoresetMode.SAME_STEP else ~played
-        self._just_ended, final = {}, {}
-        if restart.any():
-            if mode is AutoresetMode.SAME_STEP:
-                final = self._keep_final(info, restart)
-            self._restart(restart)
-            for key, opening in simulation.opening_info().items():
-                info[key][restart] = opening[restart]
-        info = masked(info, np.ones(self.num_envs, bool)) | final
-        return self._observe(), reward, terminated, truncated, info
+    def call(self, name: str, *arguments: Any, **keywords: Any) -> tuple[Any, ...]:
+        """Call a method of every sub-env, or read an attribute, as `SyncVectorEnv` does."""
+        function = partial(_call, name, arguments, keywords)
+        return tuple(self.apply(dict.fromkeys(range(self.num_envs), function)))
+
+    def get_attr(self, name: str) -> tuple[Any, ...]:
+        return self.call(name)
+
+    def set_attr(self, name: str, values: Any) -> None:
+        """Set an attribute of every sub-env. A list or tuple holds one value for each."""
+        if not isinstance(values, list | tuple):
+            values = [values] * self.num_envs
+        if len(values) != self.num_envs:
+            raise InputError(f"got {len(values)} values of {name} for {self.num_envs} envs")
+        self.apply({i: methodcaller("__setattr__", name, each) for i, each in enumerate(values)})
+
+    def render(self) -> tuple[Any, ...]:
+        return self.call("render")
 
     @overload
     def outcome(self, index: int) -> Outcome: ...
@@ -96,11 +87,119 @@ class UAVUplinkVectorEnv(VectorEnv):
         Right after the step that ends an episode, it is that episode's, in every autoreset mode.
         """
         if index is None:
-            return [self.outcome(each) for each in range(self.num_envs)]
-        check_index(index, self.num_envs)
-        if index in self._just_ended:
-            return self._just_ended[index]()
-        return self.simulation.outcome(index)
+            return list(self.call("outcome"))
+        if index not in range(self.num_envs):
+            raise InputError(f"index={index!r} must be from 0 to {self.num_envs - 1}")
+        return self.apply({int(index): methodcaller("outcome")})[0]
+
+    @property
+    def np_random(self) -> np.random.Generator:
+        """The generator that wrappers draw from. Setting it gives each sub-env a child of it."""
+        return super().np_random
+
+    @np_random.setter
+    def np_random(self, value: np.random.Generator) -> None:
+        self._np_random, self._np_random_seed = value, -1
+        self.set_attr("np_random", value.spawn(self.num_envs))
+
+    def _begin_reset(
+        self, seed: Seeds, options: dict[str, Any] | None
+    ) -> tuple[list[int | None], Array, int | None]:
+        """Seed `np_random`. Return each env's seed, which envs to reset, and the drop to play."""
+        count, options = self.num_envs, dict(options or {})
+        seeds: Any = seed
+        if seed is None or isinstance(seed, Integral):
+            seeds = [None if seed is None else int(seeds) + i for i in range(count)]
+        if np.shape(seeds) != (count,):
+            raise InputError(f"seed={seed!r} must be a whole number, or a list of {count} of them")
+        mask = options.pop("reset_mask", None)
+        chosen = np.ones(count, bool) if mask is None else np.asarray(mask)
+        if chosen.shape != (count,) or not np.isin(chosen, (0, 1)).all():
+            raise InputError(
+                f"reset_mask={mask!r} must hold True or False for each of {count} envs"
+            )
+        drop = chosen_drop(self.setup, options)
+        super().reset(seed=seeds[0])
+        return list(seeds), chosen.astype(bool), drop
+
+
+class UAVUplinkVectorEnv(BaseVectorEnv):
+    """Many `UAVUplinkEnv`s in one simulation, with the trajectories that `SyncVectorEnv` gives.
+
+    The autoreset mode is Gymnasium's default, next step, unless `autoreset_mode` names another.
+    `max_episode_steps` truncates as `TimeLimit` does. Another env's `setup` may stand in for the
+    options.
+    """
+
+    def __init__(
+        self,
+        num_envs: int = 1,
+        autoreset_mode: AutoresetMode | str = AutoresetMode.NEXT_STEP,
+        render_mode: str | None = None,
+        max_episode_steps: int | None = None,
+        setup: Setup | None = None,
+        **options: Any,
+    ) -> None:
+        check_count("num_envs", num_envs)
+        if max_episode_steps not in (None, -1):  # -1 is Gymnasium's word for no limit
+            check_count("max_episode_steps", max_episode_steps)
+        if not isinstance(autoreset_mode, AutoresetMode):
+            check_choice("autoreset_mode", autoreset_mode, [mode.value for mode in AutoresetMode])
+        self.simulation: Simulation = Simulation(setup or Setup.from_options(**options), num_envs)
+        self._set_spaces(num_envs, self.simulation.setup, AutoresetMode(autoreset_mode))
+        self.render_mode = render_mode
+        self._step_limit = None if max_episode_steps == -1 else max_episode_steps
+        # The outcomes of the episodes that the last step ended, where it also began the next.
+        self.just_ended: dict[int, Callable[[], Outcome]] = {}
+        self.sub_envs = [SubEnv(self, index) for index in range(num_envs)]
+
+    def reset(
+        self, *, seed: Seeds = None, options: dict[str, Any] | None = None
+    ) -> tuple[Any, dict[str, Any]]:
+        """Reset every env, or those in `options["reset_mask"]`. Env i gets `seed + i`."""
+        seeds, chosen, drop = self._begin_reset(seed, options)
+        for index in np.flatnonzero(chosen).tolist():
+            self.just_ended.pop(index, None)
+            gym.Env.reset(self.sub_envs[index], seed=seeds[index])
+        self._restart(chosen, drop)
+        if self.render_mode:
+            self._show(None, chosen)
+        return self._observe(), masked(self.simulation.opening_info(), chosen)
+
+    def step(self, actions: Array) -> tuple[Any, Array, Array, Array, dict[str, Any]]:
+        simulation, setup, mode = self.simulation, self.setup, self.autoreset_mode
+        played, started = simulation.running.copy(), len(simulation.episodes) == self.num_envs
+        if not (started and (mode is AutoresetMode.NEXT_STEP or played.all())):
+            raise gym.error.ResetNeeded("an env has no episode running: call reset() first")
+        actions = setup.actions.checked(actions, (self.num_envs,), setup.options.flat)
+        reward, info = step = simulation.step(actions)
+        terminated, truncated = self._endings(played)
+        restart = terminated | truncated if mode is AutoresetMode.SAME_STEP else ~played
+        self.just_ended.clear()
+        final = {}
+        if restart.any():
+            if mode is AutoresetMode.SAME_STEP:
+                final = self._keep_final(info, restart)
+            self._restart(restart)
+            for key, opening in simulation.opening_info().items():
+                info[key][restart] = opening[restart]
+        everyone = np.ones(self.num_envs, bool)
+        if self.render_mode:
+            self._show(step, everyone)
+        return self._observe(), reward, terminated, truncated, masked(info, everyone) | final
+
+    def apply(self, functions: dict[int, Callable[[SubEnv], Any]]) -> list[Any]:
+        return [function(self.sub_envs[index]) for index, function in functions.items()]
+
+    def close_extras(self, **_: Any) -> None:
+        self.call("close")
+
+    def _show(self, step: Step | None, chosen: Array) -> None:
+        """Tell the chosen sub-envs what to draw. In "human" mode they draw it at once."""
+        for env in compress(self.sub_envs, chosen):
+            env.last_step = step
+            if self.render_mode == "human":
+                env.render()
 
     def _endings(self, played: Array) -> tuple[Array, Array]:
         """Return which of the envs that `played` have terminated, and which are truncated."""
@@ -114,7 +213,8 @@ class UAVUplinkVectorEnv(VectorEnv):
         return terminated, truncated
 
     def _restart(self, chosen: Array, drop: int | None = None) -> None:
-        self.simulation.reset({i: self._rngs[i] for i in np.flatnonzero(chosen).tolist()}, drop)
+        rngs = {i: self.sub_envs[i].np_random for i in np.flatnonzero(chosen).tolist()}
+        self.simulation.reset(rngs, drop)
 
     def _observe(self) -> Any:
         observation = self.simulation.observe()
@@ -126,40 +226,21 @@ class UAVUplinkVectorEnv(VectorEnv):
         final = np.full(self.num_envs, None, object)
         for index in np.flatnonzero(over).tolist():
             final[index] = last[index] if flat else {key: v[index] for key, v in last.items()}
-            self._just_ended[index] = self.simulation.deferred_outcome(index)
-        return {
-            "final_obs": final,
-            "_final_obs": over.copy(),
-            "final_info": masked({key: value.copy() for key, value in info.items()}, over),
-            "_final_info": over.copy(),
-        }
+            self.just_ended[index] = self.simulation.deferred_outcome(index)
+        final_info = {key: value.copy() for key, value in info.items()}
+        for value in final_info.values():
+            value[~over] = 0
+        return masked({"final_obs": final, "final_info": masked(final_info, over)}, over)
 
 
-def reset_arguments(
-    setup: Setup, num_envs: int, seed: Any, options: dict[str, Any] | None
-) -> tuple[list[int | None], Array, int | None]:
-    """Return each env's seed, whether it is to be reset, and the drop that was asked for."""
-    seeds: Any = seed
-    if seed is None or isinstance(seed, Integral):
-        seeds = [None if seed is None else int(seeds) + i for i in range(num_envs)]
-    if len(seeds) != num_envs:
-        raise InputError(f"got {len(seeds)} seeds for {num_envs} envs")
-    options = dict(options or {})
-    if (mask := options.pop("reset_mask", None)) is None:
-        mask = np.ones(num_envs, bool)
-    if np.shape(mask) != (num_envs,):
-        raise InputError(f"reset_mask has shape {np.shape(mask)}; give one flag for each env")
-    return list(seeds), np.array(mask, bool), chosen_drop(setup, options)
+def _call(name: str, arguments: tuple[Any, ...], keywords: dict[str, Any], env: SubEnv) -> Any:
+    found = getattr(env, name)
+    return found(*arguments, **keywords) if callable(found) else found
 
 
 def masked(info: dict[str, Any], mask: Array) -> dict[str, Any]:
     """Add Gymnasium's "_key" flags, which say for which envs each key holds."""
     return info | {f"_{key}": mask.copy() for key in info}
-
-
-def check_index(index: Any, num_envs: int) -> None:
-    if index not in range(num_envs):
-        raise InputError(f"index={index!r} must be from 0 to {num_envs - 1}")
 
 
 def check_count(name: str, value: Any) -> None:

@@ -43,10 +43,7 @@ def test_the_vector_env_gives_the_trajectories_of_single_envs(traffic, mode):
         action = native.action_space.sample()
         ours, theirs = native.step(action), plain.step(action)
         assert data_equivalence(ours[:4], theirs[:4], exact=True)
-        for key in ("se", "power_mw", "active", "final_obs"):
-            for index in np.flatnonzero(theirs[4].get(f"_{key}", [])):
-                assert ours[4][f"_{key}"][index]
-                assert data_equivalence(ours[4][key][index], theirs[4][key][index], exact=True)
+        assert data_equivalence(ours[4], theirs[4], exact=True)
         over = ours[2] | ours[3]
         ends += over.sum()
         # One early reset puts the envs out of step with each other.
@@ -90,7 +87,8 @@ def test_the_sb3_adapter_matches_sb3s_own_vector_env(traffic):
             info.get("episode", {}).pop("t", None)  # the time on the wall
         if "episode" in their_infos[1]:
             assert infos[1].pop("episode") == pytest.approx(their_infos[1].pop("episode"), abs=1e-5)
-        assert data_equivalence({"TimeLimit.truncated": False} | infos[1], their_infos[1])
+        assert data_equivalence(infos[1], their_infos[1])
+        assert data_equivalence(ours.reset_infos, theirs.reset_infos)
 
 
 def test_too_many_envs_are_refused_before_any_memory_is_taken():

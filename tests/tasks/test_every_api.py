@@ -1,4 +1,4 @@
-"""Every task on every face of the environment."""
+"""Every task through the single, vector and multi-agent APIs."""
 
 import gymnasium as gym
 import numpy as np
