@@ -1,5 +1,6 @@
 """The native vector env, as Stable-Baselines3 expects one."""
 
+import copy
 import time
 from typing import Any
 
@@ -13,14 +14,14 @@ from agents.credit import Credit, as_info
 from baselines.registry import parse_spec
 from uav_env.arrays import Array
 from uav_env.errors import InputError
-from uav_env.vector import UAVUplinkVectorEnv
+from uav_env.vector import Seeds, SubEnv, UAVUplinkVectorEnv
 
 
 class SB3VectorEnv(VecEnv):
-    """Takes the options of `UAVUplink-v0`. An episode's last step returns the next reset.
+    """Behaves as a `DummyVecEnv` of `Monitor`s around `UAVUplink-v0`, and takes its options.
 
-    That step's info has `episode`, as under a `Monitor`: the return `r`, the length `l` and the
-    seconds `t` since the env was made.
+    An episode's last step returns the first observation of the next. That step's info has
+    `episode`: the return `r`, the length `l` and the seconds `t` since the env was made.
     """
 
     def __init__(self, num_envs: int, **options: Any) -> None:
@@ -29,27 +30,39 @@ class SB3VectorEnv(VecEnv):
         self._returns, self._lengths = np.zeros(num_envs), np.zeros(num_envs, int)
         self._made_at = time.monotonic()
         super().__init__(num_envs, env.single_observation_space, env.single_action_space)
+        self.metadata = dict(SubEnv.metadata)
 
     def reset(self) -> Any:
-        observation, info = self._reset(self.env)
+        if all(options == self._options[0] for options in self._options):
+            started = self._start(np.ones(self.num_envs, bool), self._seeds, self._options[0])
+        else:
+            for alone, options in zip(
+                np.eye(self.num_envs, dtype=bool), self._options, strict=True
+            ):
+                started = self._start(alone, self._seeds, options)
+        observation, info = started
         self.reset_infos = _by_env(info, self.num_envs)
-        self._returns[:], self._lengths[:] = 0, 0
         self._reset_seeds()
         self._reset_options()
         return observation
 
     def step_async(self, actions: Array) -> None:
-        self._actions = np.reshape(actions, self.env.action_space.shape or ())
+        shape, array = self.env.action_space.shape or (), np.asarray(actions)
+        # Merged axes can be split again, but swapped ones must be refused.
+        merged = array.ndim != len(shape) and array.size == np.prod(shape)
+        self._actions = array.reshape(shape) if merged else array
 
     def step_wait(self) -> tuple[Any, Array, Array, list[dict[str, Any]]]:
         observation, reward, terminated, truncated, info = self.env.step(self._actions)
-        self._played, done = info.get("final_info", info), terminated | truncated
-        infos = _by_env(self._played, self.num_envs)
+        done = terminated | truncated
+        self._played = _step_played(info, done) if done.any() else info
+        cut_off = {"TimeLimit.truncated": (truncated & ~terminated).tolist()}
+        infos = _by_env(self._played | cut_off, self.num_envs)
         self._returns += reward
         self._lengths += 1
         for index in np.flatnonzero(done):
+            self.reset_infos[index] = {key: info[key][index] for key in self._played}
             infos[index]["terminal_observation"] = info["final_obs"][index]
-            infos[index]["TimeLimit.truncated"] = bool(truncated[index])
             infos[index]["episode"] = {
                 "r": float(self._returns[index]),
                 "l": int(self._lengths[index]),
@@ -62,33 +75,47 @@ class SB3VectorEnv(VecEnv):
         """Return how the UAVs fared in one env, or a list for all; see the vector env's."""
         return self.env.outcome() if index is None else self.env.outcome(index)
 
+    def get_images(self) -> list[Any]:
+        return list(self.env.render())
+
     def close(self) -> None:
         self.env.close()
 
     def get_attr(self, attr_name: str, indices: Any = None) -> list[Any]:
-        return [getattr(self.env, attr_name) for _ in self._get_indices(indices)]
+        """Return an attribute of each env. What only the whole batch has is read from that."""
+        owners = (env if hasattr(env, attr_name) else self.env for env in self._sub_envs(indices))
+        return [getattr(owner, attr_name) for owner in owners]
 
     def set_attr(self, attr_name: str, value: Any, indices: Any = None) -> None:
-        setattr(self.env, attr_name, value)
+        for env in self._sub_envs(indices):
+            setattr(env, attr_name, value)
 
     def env_method(self, method_name: str, *args: Any, indices: Any = None, **kwargs: Any) -> list:
-        """The envs share one object, so any method but `outcome` is called once."""
-        if method_name == "outcome":
-            return [self.outcome(index) for index in self._get_indices(indices)]
-        result = getattr(self.env, method_name)(*args, **kwargs)
-        return [result for _ in self._get_indices(indices)]
+        """Call a method of each env. `step` is refused, since the envs step together."""
+        envs = self._sub_envs(indices)
+        if method_name == "reset":
+            return [self._reset_one(env.index, *args, **kwargs) for env in envs]
+        return [getattr(env, method_name)(*args, **kwargs) for env in envs]
 
     def env_is_wrapped(self, wrapper_class: type, indices: Any = None) -> list[bool]:
         """It counts as a `Monitor`, so `evaluate_policy` reads returns before any scaling."""
-        return [wrapper_class is Monitor for _ in self._get_indices(indices)]
+        return [issubclass(Monitor, wrapper_class) for _ in self._sub_envs(indices)]
 
-    def _reset(self, env: UAVUplinkVectorEnv) -> tuple[Any, dict[str, Any]]:
-        """Reset with the seeds and options that were set. Each env may have options of its own."""
-        if all(options == self._options[0] for options in self._options):
-            return env.reset(seed=self._seeds, options=self._options[0] or None)
-        for alone, options in zip(np.eye(self.num_envs, dtype=bool), self._options, strict=True):
-            started = env.reset(seed=self._seeds, options=options | {"reset_mask": alone})
-        return started
+    def _sub_envs(self, indices: Any) -> list[SubEnv]:
+        return [self.env.sub_envs[index] for index in self._get_indices(indices)]
+
+    def _start(self, chosen: Array, seeds: Seeds, options: dict[str, Any]) -> tuple[Any, dict]:
+        """Begin an episode in the chosen envs. Return the observations and infos of all."""
+        self._returns[chosen], self._lengths[chosen] = 0, 0
+        return self.env.reset(seed=seeds, options=options | {"reset_mask": chosen})
+
+    def _reset_one(
+        self, index: int, *, seed: int | None = None, options: dict[str, Any] | None = None
+    ) -> tuple[Any, dict[str, Any]]:
+        alone = np.arange(self.num_envs) == index
+        seen, info = self._start(alone, [seed] * self.num_envs, options or {})
+        own = _by_env(seen, self.num_envs) if isinstance(seen, dict) else seen
+        return own[index], _by_env(info, self.num_envs)[index]
 
 
 class RelativeRewardEnv(SB3VectorEnv):
@@ -97,17 +124,18 @@ class RelativeRewardEnv(SB3VectorEnv):
     def __init__(self, num_envs: int, baseline: str, **options: Any) -> None:
         super().__init__(num_envs, **options)
         wanted: dict[str, Any] = parse_spec(baseline)[0].env_options()
-        wanted["step"] = self.setup.options.step
+        wanted |= {"step": self.setup.options.step, "render_mode": None}
         if wanted["step"] == "tti":
             wanted["action"] = "segments"
         self._twin = UAVUplinkVectorEnv(num_envs, AutoresetMode.SAME_STEP, **options | wanted)
         self._baseline = baselines.make_policy(baseline, self._twin)
 
-    def reset(self) -> Any:
-        if self._seeds[0] is None:
-            self.seed()
-        self._twin_observation, _ = self._reset(self._twin)
-        return super().reset()
+    def _start(self, chosen: Array, seeds: Seeds, options: dict[str, Any]) -> tuple[Any, dict]:
+        # With equal generators, the twin draws the same networks even if no seed is given.
+        self._twin.set_attr("np_random", copy.deepcopy(self.env.get_attr("np_random")))
+        twin_options = options | {"reset_mask": chosen}
+        self._twin_observation, _ = self._twin.reset(seed=seeds, options=twin_options)
+        return super()._start(chosen, seeds, options)
 
     def step_wait(self) -> tuple[Any, Array, Array, list[dict[str, Any]]]:
         observation, reward, done, infos = super().step_wait()
@@ -123,9 +151,9 @@ class DenseRewardEnv(SB3VectorEnv):
         super().__init__(num_envs, **options)
         self._credit = Credit(self.env)
 
-    def reset(self) -> Any:
-        self._observation = super().reset()
-        return self._observation
+    def _start(self, chosen: Array, seeds: Seeds, options: dict[str, Any]) -> tuple[Any, dict]:
+        self._observation, info = super()._start(chosen, seeds, options)
+        return self._observation, info
 
     def step_wait(self) -> tuple[Any, Array, Array, list[dict[str, Any]]]:
         observation, reward, done, infos = super().step_wait()
@@ -147,5 +175,13 @@ def make_env(num_envs: int, reward: str, **options: Any) -> SB3VectorEnv:
 
 def _by_env(info: dict[str, Any], count: int) -> list[dict[str, Any]]:
     """Return a vector env's info as one dict for each env, without Gymnasium's masks."""
-    columns = {key: value for key, value in info.items() if not key.startswith("_")}
-    return [{key: value[index] for key, value in columns.items()} for index in range(count)]
+    keys = [key for key in info if not key.startswith("_")]
+    return [{key: info[key][index] for key in keys} for index in range(count)]
+
+
+def _step_played(info: dict[str, Any], done: Array) -> dict[str, Array]:
+    """Return the info of the step itself. Where an episode is `done`, `info` is of the next one."""
+    played = {key: value for key, value in info["final_info"].items() if not key.startswith("_")}
+    for key, value in played.items():
+        value[~done] = info[key][~done]
+    return played
