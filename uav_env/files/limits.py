@@ -23,6 +23,12 @@ def check_bytes(size: int, limit: int, what: str) -> None:
         raise InputError(f"{what} takes {size:,} bytes; the limit is {limit // MIB:,} MiB")
 
 
+def check_unpacked(size: int, limit: int) -> None:
+    """Refuse a file of which more than the limit has been unpacked."""
+    if size > limit:
+        raise InputError(f"unpacked, the file is past the limit of {limit // MIB:,} MiB")
+
+
 def check_values(shape: Sequence[int], what: str) -> None:
     """Refuse an array of this shape if it holds too many numbers."""
     if math.prod(shape) > MAX_VALUES:
@@ -43,13 +49,13 @@ def check_table(rows: int, cells: int) -> None:
     if rows > MAX_TABLE_ROWS or cells > MAX_TABLE_CELLS:
         raise InputError(
             f"the table is past the limit of {MAX_TABLE_ROWS:,} rows or {MAX_TABLE_CELLS:,} cells; "
-            "use .npz, .mat or .h5 for this many gains"
+            "keep the sites of a smaller area, or use .npz, .mat or .h5 for this many gains"
         )
 
 
 def check_archive(archive: zipfile.ZipFile, limit: int) -> None:
     """Refuse an archive by its declared sizes, past which zipfile never unpacks."""
-    check_bytes(sum(item.file_size for item in archive.infolist()), limit, "unpacked, the file")
+    check_unpacked(sum(item.file_size for item in archive.infolist()), limit)
 
 
 @contextmanager

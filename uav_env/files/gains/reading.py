@@ -68,6 +68,7 @@ def load_gains(
 
     Args:
         path: a .npy, .npz, .mat, .h5, .csv or .xlsx file, with serving gains on the diagonal.
+            A table may be packed as .gz, .bz2, .xz or .zip.
         unit: "linear", "db" or "amplitude".
         order: the file's axes, such as "drop,rx,tx" or "tx,rx,segment". "tx,rx" and "rx,tx"
             give only the orientation of each matrix.

@@ -43,6 +43,7 @@ class SiteTable:
 def load_sites(path: str | os.PathLike[str], carrier: str | float | None = None) -> SiteTable:
     """Read sites from delimited text, .xlsx, GeoJSON or WKT; `carrier` keeps one carrier's rows.
 
+    The file may be packed with gzip, bzip2, xz or zip.
     Rows at the same position form a site, and rows that also share an azimuth form one cell.
     What was assumed is in the result's `notes`. A doubtful guess is also a `FileWarning`.
     """

@@ -15,9 +15,10 @@ from pathlib import Path
 
 from uav_env.errors import InputError
 from uav_env.files import limits
+from uav_env.files.tables.archives import ZIP_START, unpacked
 
 Cell = str | float
-TABLE_SUFFIXES = (".csv", ".tsv", ".txt", ".dat", ".xlsx", ".xlsm")
+TABLE_SUFFIXES = (".csv", ".tsv", ".txt", ".dat", ".xlsx", ".xlsm", ".gz", ".bz2", ".xz", ".zip")
 _DELIMITERS = "\t;|,"  # the comma loses ties, since it may be a decimal mark
 _SAMPLE_LINES = 100
 _SUMMARIES = ("total", "grand total", "sum", "mean", "average")
@@ -79,24 +80,23 @@ def read_tables(
 
     `other` sees the text first, and returns a table if it is of a format that is not delimited.
     """
-    with path.open("rb") as stream:
-        start = stream.read(4)
-    if start == b"\xd0\xcf\x11\xe0":
+    data = unpacked(path.read_bytes())
+    if data.startswith(b"\xd0\xcf\x11\xe0"):
         raise InputError("this is an old or password-protected workbook; save it as .xlsx or .csv")
-    if start == b"PK\x03\x04":
-        tables = _read_workbook(path)
+    if data.startswith(ZIP_START):
+        tables = _read_workbook(data)
     else:
-        text = _read_text(path)
+        text = _read_text(data)
         tables = [other(text) or _delimited_table(text)]
     if not any(table.rows for table in tables):
         raise InputError("the file is empty")
     return [table for table in tables if table.rows]
 
 
-def _read_workbook(path: Path) -> list[Table]:
+def _read_workbook(data: bytes) -> list[Table]:
     import openpyxl
 
-    with limits.decoding("an .xlsx workbook"), path.open("rb") as stream:
+    with limits.decoding("an .xlsx workbook"), io.BytesIO(data) as stream:
         with zipfile.ZipFile(stream) as archive:
             limits.check_archive(archive, limits.MAX_TABLE_BYTES)
         # openpyxl warns of styles and extensions that it drops, and only values matter here.
@@ -108,11 +108,11 @@ def _read_workbook(path: Path) -> list[Table]:
             return [Table(_collect(enumerate(s.values, 1)), sheet=s.title) for s in sheets]
 
 
-def _read_text(path: Path) -> str:
-    text = _decode(path.read_bytes()).replace("\ufeff", "").rstrip("\x1a")
+def _read_text(data: bytes) -> str:
+    text = _decode(data).replace("\ufeff", "").rstrip("\x1a")
     text = text.replace("\r\n", "\n").replace("\r", "\n")
     if re.search(r"[\x00-\x08]", text):
-        raise InputError("this is binary data, not a table of text")
+        raise InputError("this is binary data, not a table of text. Only tables may be packed")
     return text
 
 
