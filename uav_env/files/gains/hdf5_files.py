@@ -1,22 +1,16 @@
 """Gains in HDF5 files, which include MATLAB's v7.3 files."""
 
 import io
+from dataclasses import replace
 from pathlib import Path
 from typing import TYPE_CHECKING
 
 import numpy as np
 
 from uav_env.files import limits
-from uav_env.files.gains.raw import (
-    GAINS_NAME,
-    MAX_STAMP_LENGTH,
-    STAMP_NAME,
-    RawGains,
-    read_stamp,
-    stamp,
-)
+from uav_env.files.gains.raw import GAINS_NAME, MAX_STAMP_LENGTH, STAMP_NAME, RawGains, stamp
 from uav_env.files.gains.units import UNITS, complex_parts
-from uav_env.files.gains.variables import choose_variable
+from uav_env.files.gains.variables import read_variable
 
 if TYPE_CHECKING:
     import h5py
@@ -30,19 +24,15 @@ def read_hdf5(path: Path, variable: str | None) -> RawGains:
 
     with limits.decoding("an HDF5 file"), h5py.File(path, "r") as file:
         datasets = _local_datasets(file)
-        unit, order = read_stamp(_stamp_text(file, datasets))
         shapes = {
             name: data.shape[::-1] if _from_matlab(data) else data.shape
             for name, data in datasets.items()
             if _is_numeric(data)
         }
-        choice = choose_variable(shapes, variable, stamped=bool(unit))
-        name = choice.name
-        if name != GAINS_NAME or not unit:
-            unit, order = _declared_unit(datasets[name]), None
-        values = choice.load(lambda each: _load(datasets[each]))
-        alone = set(file) <= {name, STAMP_NAME}
-        return RawGains(values, unit, order, label=name, notes=choice.notes, alone=alone)
+        text = _stamp_text(file, datasets)
+        raw = read_variable(shapes, variable, text, lambda name: _load(datasets[name]))
+        unit = raw.unit or _declared_unit(datasets[raw.label])
+        return replace(raw, unit=unit, alone=set(file) <= {raw.label, STAMP_NAME})
 
 
 def write_hdf5(path: Path, gains: np.ndarray) -> None:

@@ -3,16 +3,16 @@
 import os
 import struct
 import zlib
+from dataclasses import replace
 from pathlib import Path
 from typing import BinaryIO
 
 import numpy as np
 
-from uav_env.errors import InputError
 from uav_env.files import limits
 from uav_env.files.gains.hdf5_files import read_hdf5
-from uav_env.files.gains.raw import GAINS_NAME, STAMP_NAME, RawGains, read_stamp, stamp
-from uav_env.files.gains.variables import choose_variable
+from uav_env.files.gains.raw import GAINS_NAME, STAMP_NAME, RawGains, stamp
+from uav_env.files.gains.variables import read_variable
 
 _HEADER_BYTES = 128
 _COMPRESSED = 15  # the element type miCOMPRESSED
@@ -29,18 +29,14 @@ def read_mat(path: Path, variable: str | None) -> RawGains:
     with limits.decoding("a MATLAB file; save it with -v7 or -v7.3"), path.open("rb") as stream:
         _check_unpacked_size(stream)
         contents = whosmat(stream)
-        unit = order = None
-        if (STAMP_NAME, (1,), "char") in contents:
-            unit, order = read_stamp(loadmat(stream, variable_names=[STAMP_NAME])[STAMP_NAME][0])
+
+        def load(name: str) -> np.ndarray:
+            return loadmat(stream, variable_names=[name])[name]
+
+        text = load(STAMP_NAME)[0] if (STAMP_NAME, (1,), "char") in contents else ""
         numeric = ("double", "single", "int", "uint")
         shapes = {name: shape for name, shape, kind in contents if kind.startswith(numeric)}
-        choice = choose_variable(shapes, variable, stamped=bool(unit))
-        values = choice.load(lambda name: loadmat(stream, variable_names=[name])[name])
-    if choice.name != GAINS_NAME:
-        unit = order = None
-    return RawGains(
-        values, unit, order, label=choice.name, notes=choice.notes, alone=len(contents) <= 2
-    )
+        return replace(read_variable(shapes, variable, text, load), alone=len(contents) <= 2)
 
 
 def write_mat(path: Path, gains: np.ndarray) -> None:
@@ -64,7 +60,5 @@ def _check_unpacked_size(stream: BinaryIO) -> None:
         while size and (block := stream.read(min(size, _BLOCK_BYTES))):
             size -= len(block)
             total += len(inflater.decompress(block))
-            if total > limits.MAX_FILE_BYTES:
-                limit = limits.MAX_FILE_BYTES // limits.MIB
-                raise InputError(f"unpacked, the file is past the limit of {limit:,} MiB")
+            limits.check_unpacked(total, limits.MAX_FILE_BYTES)
     stream.seek(0)

@@ -2,6 +2,7 @@
 
 import io
 import zipfile
+from dataclasses import replace
 from pathlib import Path
 from typing import IO
 
@@ -10,15 +11,8 @@ from numpy.lib import format as npy
 
 from uav_env.errors import InputError
 from uav_env.files import limits
-from uav_env.files.gains.raw import (
-    GAINS_NAME,
-    MAX_STAMP_LENGTH,
-    STAMP_NAME,
-    RawGains,
-    read_stamp,
-    stamp,
-)
-from uav_env.files.gains.variables import choose_variable
+from uav_env.files.gains.raw import MAX_STAMP_LENGTH, STAMP_NAME, RawGains, read_stamp, stamp
+from uav_env.files.gains.variables import read_variable
 
 
 def read_npy(path: Path, variable: str | None) -> RawGains:
@@ -41,7 +35,6 @@ def read_npy(path: Path, variable: str | None) -> RawGains:
 def read_npz(path: Path, variable: str | None) -> RawGains:
     """Read one array of the archive."""
     with limits.decoding("a NumPy .npz file"), zipfile.ZipFile(path) as archive:
-        alone = len(archive.namelist()) <= 2
         limits.check_archive(archive, limits.MAX_FILE_BYTES)
         shapes, text = {}, ""
         for member in (name for name in archive.namelist() if name.endswith(".npy")):
@@ -51,12 +44,8 @@ def read_npz(path: Path, variable: str | None) -> RawGains:
                     text = _read_text(stream)
                 elif dtype.kind in "iufc":
                     shapes[member.removesuffix(".npy")] = shape
-        unit, order = read_stamp(text)
-        choice = choose_variable(shapes, variable, stamped=bool(unit))
-        values = choice.load(lambda name: _read_member(archive, name))
-    if choice.name != GAINS_NAME:
-        unit = order = None
-    return RawGains(values, unit, order, label=choice.name, notes=choice.notes, alone=alone)
+        raw = read_variable(shapes, variable, text, lambda name: _read_member(archive, name))
+        return replace(raw, alone=len(archive.namelist()) <= 2)
 
 
 def write_npy(path: Path, gains: np.ndarray) -> None:

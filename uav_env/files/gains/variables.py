@@ -3,58 +3,49 @@
 import math
 import re
 from collections.abc import Callable, Iterable, Mapping
-from dataclasses import dataclass
 
 import numpy as np
 
 from uav_env.errors import InputError, unknown
 from uav_env.files import limits
 from uav_env.files.gains.axes import ACCEPTED_SHAPES, fitting_layouts
-from uav_env.files.gains.raw import GAINS_NAME
+from uav_env.files.gains.raw import GAINS_NAME, RawGains, read_stamp
 from uav_env.files.gains.units import complex_parts
 
 Shapes = Mapping[str, tuple[int, ...]]
 
 
-@dataclass(frozen=True)
-class Choice:
-    """The array that holds the gains, or the two that hold their real and imaginary parts."""
+def read_variable(
+    shapes: Shapes, variable: str | None, stamp: str, load: Callable[[str], np.ndarray]
+) -> RawGains:
+    """Load the array that holds the gains, or the two that hold their real and imaginary parts.
 
-    name: str
-    imaginary: str | None = None
-    notes: tuple[str, ...] = ()
-
-    def load(self, read: Callable[[str], np.ndarray]) -> np.ndarray:
-        values = read(self.name)
-        return values if self.imaginary is None else values + 1j * read(self.imaginary)
-
-
-def choose_variable(shapes: Shapes, variable: str | None, stamped: bool) -> Choice:
-    """Return what to load, within the size limit."""
+    `shapes` lists the file's numeric arrays. `stamp` is the text of its stamp, if it has one.
+    """
     if not shapes:
         raise InputError(
             "found no plain numeric array; objects, structs, cell arrays, sparse matrices, links "
             "to other files, and fields other than a real and an imaginary part are not read"
         )
-    if variable is None and stamped and GAINS_NAME in shapes:
+    unit, order = read_stamp(stamp)
+    if variable is None and unit and GAINS_NAME in shapes:
         variable = GAINS_NAME
     names = _candidates(shapes, None if variable is None else variable.strip("/"))
-    parts = _as_parts(names, shapes)
-    if parts or len(names) == 1:
-        limits.check_values(shapes[names[0]], f"variable {names[0]!r}")
-    if parts:
-        note = "Read {!r} and {!r} as the real and imaginary parts.".format(*parts)
-        return Choice(*parts, notes=(note,))
-    if len(names) > 1:
+    name, parts = names[0], _as_parts(names, shapes)
+    if len(names) > 1 and not parts:
         raise InputError(
             f"several variables could be the gains: {_listed(names, shapes)}; "
             "choose one with --gains-variable (variable= in Python)"
         )
-    if variable is None and len(shapes) > 1:
-        return Choice(
-            names[0], notes=(f"Read variable {names[0]!r}, the only one shaped like gains.",)
-        )
-    return Choice(names[0])
+    limits.check_values(shapes[name], f"variable {name!r}")
+    if parts:
+        note = "Read {!r} and {!r} as the real and imaginary parts.".format(*parts)
+        return RawGains(load(parts[0]) + 1j * load(parts[1]), label=parts[0], notes=(note,))
+    if name != GAINS_NAME:
+        unit = order = None
+    guessed = variable is None and len(shapes) > 1
+    notes = (f"Read variable {name!r}, the only one shaped like gains.",) if guessed else ()
+    return RawGains(load(name), unit, order, label=name, notes=notes)
 
 
 def _candidates(shapes: Shapes, variable: str | None) -> list[str]:
