@@ -205,3 +205,55 @@ BROKEN = {
 def test_a_broken_file_gets_its_place_and_cause(load, message):
     with pytest.raises(InputError, match=message):
         load(BROKEN[message])
+
+
+@pytest.mark.parametrize(
+    ("written", "azimuths"),
+    [
+        *((each, [0, 120]) for each in ("0,120", "0, 120", "0;120", "0°/120°", "0 120", "0|120")),
+        *((each, [0, 90]) for each in ([0, 90], ["0", "90"], "{0,90}", "(2:0,90)", "[0 90]")),
+        ("30,150,270", [30, 150, 270]),
+        ("30.5,150", [30.5, 150]),
+        ("12,5; 120", [12.5, 120]),
+        ("12,5", [12.5]),
+        ("70,000", [70]),
+        ("N/A", [0, 120, 240]),
+        ([], [0, 120, 240]),
+    ],
+)
+def test_a_list_of_azimuths_gives_one_sector_each(load, written, azimuths):
+    sites = load(json.dumps({"features": features(azimuth=written)}))
+    assert sites.azimuth_deg.tolist() == azimuths * 4
+
+
+def test_heights_and_tilts_go_with_their_azimuths(load):
+    sites = load(lines("lon,lat,azimuths,tilt,height", '{x},{y},"90,210","2,4",30 m'))
+    assert sites.azimuth_deg.tolist() == [90, 210] * 4
+    assert sites.tilt_deg.tolist() == [2, 4] * 4 and sites.height_m.tolist() == [30] * 8
+    with pytest.raises(InputError, match="2 values for 3 azimuth"):
+        load(lines("lon,lat,azimuth,tilt", "{x},{y},0/120/240,2/4"))
+
+
+def test_a_comma_that_may_be_a_decimal_mark_is_settled_by_the_table_or_refused(load):
+    german = "x;y;azimuth;tilt\n0,5;0;{};2,5\n500;0;10;0"
+    assert load(german.format("12,25")).azimuth_deg.tolist() == [12.25, 10]
+    assert load(german.format("0/120")).tilt_deg.tolist() == [2.5, 2.5, 0]
+    for text in (german.format("90,210"), json.dumps(features(azimuth="12,25"))):
+        with pytest.raises(InputError, match="one azimuth or two"):
+            load(text)
+
+
+@pytest.mark.parametrize("header", ["", "radio,mcc,net,area,cell,unit,lon,lat,range,a,b,c,d,e\n"])
+def test_an_operator_of_an_opencellid_export_is_chosen_by_its_codes(load, header):
+    def row(radio, country, network, point):
+        return f"{radio},{country},{network},5,7,,{point[0]},{point[1]},900,12,1,16,17,0\n"
+
+    others = row("GSM", 262, 2, (11.2, 47.4)) + row("GSM", 262, 7, (11.3, 47.4))
+    text = header + "".join(row("LTE", 262, 3, point) for point in ALPS) + others
+    for carrier in (3, "03", "262-3", "262-03", 26203, "lte"):
+        assert_geodesic(load(text, carrier))
+    assert "operators 262-02, 262-03, 262-07 on one band" in " ".join(load(text).notes)
+    abroad = text + row("LTE", 232, 3, (11.4, 47.3))
+    assert_geodesic(load(abroad, "262-03"))
+    with pytest.raises(InputError, match="232-03 or 262-03"):
+        load(abroad, 3)

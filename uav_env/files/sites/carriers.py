@@ -30,7 +30,9 @@ def on_carrier(
         carrier_name(carrier),
     )
     for column in columns:
-        if kept := [row for row in rows if name in _names(row[column.index])]:
+        if kept := [row for row in rows if name in _names(row, column)]:
+            if column.country is not None and len(operators := _all(kept, column)) > 1:
+                raise InputError(f"carrier {carrier!r} could be {' or '.join(operators)}; name one")
             remarks.note(f"Kept the {len(kept)} rows with {name} in {column.title!r}.")
             if blank := [row.place for row in rows if row[column.index] == ""]:
                 remarks.note(f"Left out {len(blank)} rows with no carrier, first {blank[0]}.")
@@ -43,7 +45,7 @@ def note_shared_band(rows: list[Row], columns: list[Column], remarks: Remarks) -
     mixed: dict[str, list[str]] = {}
     for column in columns:
         names = _all(rows, column)
-        if not any(all(name in _names(row[column.index]) for row in rows) for name in names):
+        if not any(all(name in _names(row, column) for row in rows) for name in names):
             mixed.setdefault("carriers" if _holds_bands(rows, column) else "operators", names)
     mixed = {kind: names for kind, names in mixed.items() if len(names) > 1}
     for kind, names in mixed.items():
@@ -52,18 +54,26 @@ def note_shared_band(rows: list[Row], columns: list[Column], remarks: Remarks) -
     return bool(mixed)
 
 
-def _listed(cell: Cell) -> list[str]:
-    """A mast may list its bands, as in "800/1800"."""
-    parts = [part.strip("[]'\" ") for part in _LIST_MARK.split(str(cell))]
-    return [carrier_name(part) for part in parts if part]
+def _listed(row: Row, column: Column) -> list[str]:
+    """A mast may list its bands, as in "800/1800". A network code follows its country's: 262-03."""
+    parts = [part.strip("[]'\" ") for part in _LIST_MARK.split(str(row[column.index]))]
+    names = [carrier_name(part) for part in parts if part]
+    if column.country is None:
+        return names
+    return [f"{carrier_name(row[column.country])}-{name:0>2}" for name in names]
 
 
-def _names(cell: Cell) -> set[str]:
-    return {carrier_name(cell), *_listed(cell)}
+def _names(row: Row, column: Column) -> set[str]:
+    """Return every name by which a row's carrier may be chosen."""
+    names = {carrier_name(row[column.index]), *_listed(row, column)}
+    if column.country is not None:
+        country, code = carrier_name(row[column.country]), carrier_name(row[column.index])
+        names |= {f"{country}{dash}{code:0>{digits}}" for dash in ("-", "") for digits in (1, 2, 3)}
+    return names
 
 
 def _all(rows: list[Row], column: Column) -> list[str]:
-    names = {name for row in rows for name in _listed(row[column.index])}
+    names = {name for row in rows for name in _listed(row, column)}
     return sorted(names, key=lambda name: (len(name), name))
 
 

@@ -2,7 +2,7 @@
 
 import math
 import re
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 from uav_env.errors import InputError
 from uav_env.files.sites.geometry import is_geometry
@@ -20,23 +20,26 @@ _SPELLINGS = {
     "east_north": "xy eastnorth eastingnorthing",
     "pair": "coordinates coordinate coords coord coordonnees koordinaten coordenadas gps "
     "geolocation geolocalisation geometry geom wkt position location point",
-    "azimuth": "azimuth azimut azi az bearing direction dir orientation heading boresight",
-    "height": "height agl heightagl heightaboveground hgt ht hohe hauteur altura z h",
-    "tilt": "totaltilt downtilt tilt",
+    "azimuth": "azimuth azimut azi az bearing direction dir orientation heading boresight "
+    "azimuths bearings directions",
+    "height": "height agl heightagl heightaboveground hgt ht hohe hauteur altura z h heights",
+    "tilt": "totaltilt downtilt tilt downtilts tilts",
     "mechanical_tilt": "mechanicaltilt mechanicaldowntilt mechtilt mtilt tiltmechanical",
     "electrical_tilt": "electricaltilt electricaldowntilt electilt etilt tiltelectrical ret",
     "carrier": "carrier",
     "frequency": "earfcn earfcndl dlearfcn nrarfcn arfcn uarfcn carrierfrequency frequency freq "
-    "channel band frequencyband frequencies bands",
+    "channel band frequencyband frequencies bands radio",
     "operator": "operator operatorname carriername networkoperator mno provider "
-    "betreiber operateur",
+    "betreiber operateur plmn mccmnc",
+    "network_code": "mnc net mobilenetworkcode",
+    "country_code": "mcc mobilecountrycode",
 }
 _NAMES = {
     name: (role, rank)
     for role, names in _SPELLINGS.items()
     for rank, name in enumerate(names.split())
 }
-_CARRIER_ROLES = ("carrier", "frequency", "operator")
+_CARRIER_ROLES = ("carrier", "frequency", "operator", "network_code")
 _PREFIXES = ("antenna", "ant", "site", "cell", "sector", "tower", "mast", "bs", "gps", "")
 _FACTORS = {
     **dict.fromkeys(["m", "metre", "metres", "meter", "meters", "mhz", "ghz", "khz", "hz"], 1.0),
@@ -73,6 +76,7 @@ class Column:
     rank: int = 0  # among the spellings of its role
     factor: float = 1.0
     has_unit: bool = False
+    country: int | None = None  # the index of the column that a network code belongs with
 
     @property
     def meaning(self) -> str:
@@ -126,10 +130,12 @@ def name_columns(header: Row, rows: list[Row]) -> Columns:
     if "tilt" in best:
         unused |= {"mechanical_tilt", "electrical_tilt"}
     kept = sorted((c for c in best.values() if c.role not in unused), key=lambda c: c.index)
-    return Columns(
-        {column.role: column for column in kept},
-        [column for role in _CARRIER_ROLES for column in columns if column.role == role],
-    )
+    carriers = [column for role in _CARRIER_ROLES for column in columns if column.role == role]
+    if country := best.get("country_code"):
+        carriers = [
+            replace(c, country=country.index) if c.role == "network_code" else c for c in carriers
+        ]
+    return Columns({column.role: column for column in kept}, carriers)
 
 
 def _titled(header: Row) -> list[Column]:

@@ -1,22 +1,22 @@
 """The rows of a table of sites, as checked records."""
 
 import dataclasses
-import math
-import re
 from dataclasses import dataclass
+from itertools import product
 
 from uav_env.errors import InputError
 from uav_env.files.remarks import Remarks
+from uav_env.files.sites.antennas import read_antennas
 from uav_env.files.sites.carriers import note_shared_band, on_carrier
-from uav_env.files.sites.columns import Column, Columns, find_header, name_columns
+from uav_env.files.sites.columns import Columns, find_header, name_columns
 from uav_env.files.sites.geometry import is_geometry
 from uav_env.files.sites.positions import Position, read_positions
-from uav_env.files.tables.notation import Notation, not_a_number, to_number
+from uav_env.files.tables.notation import Notation
 from uav_env.files.tables.reading import Row, Table, check_not_summary
 
-_SILENT = {"", "-", "--", "—", "na", "n/a", "#n/a", "nan", "null", "none", "omni", "\\n"}
-_RANGES = {"azimuth": (-360, 360), "height": (0, 1000)}
-_TILT_RANGE = (-90, 90)
+# OpenCellID's files for one country come without this header.
+_OPENCELLID = "radio mcc net area cell unit lon lat range samples changeable created updated signal"
+_RADIOS = ("GSM", "UMTS", "CDMA", "LTE", "NR", "NBIOT")
 
 
 @dataclass(frozen=True)
@@ -46,17 +46,22 @@ def read_site_rows(table: Table, carrier: str | float | None, remarks: Remarks) 
     if carrier is not None:
         rows = on_carrier(rows, columns.carriers, carrier, remarks)
     positions = read_positions(rows, columns.by_role, Notation(table), remarks)
+    antennas = read_antennas(table, rows, columns.by_role)
     records = [
-        _record(row, position, columns.by_role)
-        for row, points in zip(rows, positions.by_row, strict=True)
-        for position in points
+        Record(row.place, position, *antenna)
+        for row, points, sectors in zip(rows, positions.by_row, antennas, strict=True)
+        for position, antenna in product(points, sectors)
     ]
     several_carriers = note_shared_band(rows, columns.carriers, remarks)
     return SiteRows(header, records, positions.in_metres, several_carriers)
 
 
 def _header_and_body(table: Table, remarks: Remarks) -> tuple[Row, list[Row]]:
-    start = find_header(table.rows)
+    start, titles = find_header(table.rows), tuple(_OPENCELLID.split())
+    first = next((row for row in table.rows if not row.is_remark), table.rows[0])
+    if start is None and str(first[0]).upper() in _RADIOS and len(first.cells) == len(titles):
+        remarks.note("Assumed OpenCellID's columns, since the file has no header.")
+        start, table = 0, dataclasses.replace(table, rows=[Row(0, titles), *table.rows])
     if start is None:
         widest = max(table.rows[:10], key=lambda row: len(row.filled))
         raise InputError(
@@ -95,31 +100,3 @@ def _what_was_read(header: Row, columns: Columns) -> str:
     ignored = [str(cell) for i, cell in enumerate(header.cells) if cell != "" and i not in indices]
     read = ", ".join(f"{column.meaning} from {column.title!r}" for column in used)
     return f"Read {read}." + (f" Ignored {', '.join(ignored)}." if ignored else "")
-
-
-def _record(row: Row, position: Position, columns: dict[str, Column]) -> Record:
-    tilts = [_optional(row, column) for role, column in columns.items() if role.endswith("tilt")]
-    given = [tilt for tilt in tilts if not math.isnan(tilt)]
-    return Record(
-        place=row.place,
-        position=position,
-        azimuth_deg=_optional(row, columns.get("azimuth")) % 360,
-        height_m=_optional(row, columns.get("height")),
-        tilt_deg=sum(given) if given else math.nan,
-    )
-
-
-def _optional(row: Row, column: Column | None) -> float:
-    if column is None or str(row[column.index]).lower() in _SILENT:
-        return math.nan
-    cell, place = row[column.index], f"{row.place}, column {column.title!r}"
-    unit = "m" if column.role == "height" else "°|deg"
-    bare = re.sub(rf"\s*({unit})$", "", str(cell), flags=re.IGNORECASE)
-    value = to_number(bare)
-    if value is None:
-        raise not_a_number(cell, place)
-    value *= column.factor if bare == str(cell) else 1
-    low, high = _RANGES.get(column.role, _TILT_RANGE)
-    if not low <= value <= high:
-        raise InputError(f"{place}: {value:g} is outside {low} to {high}")
-    return value

@@ -44,26 +44,30 @@ def not_a_number(cell: Cell, place: str) -> InputError:
 class Notation:
     """Settles whether 1,234 or 1.234 is about one or about a thousand, from the other cells."""
 
-    def __init__(self, table: Table) -> None:
-        self._table = table
+    def __init__(self, table: Table, skipped: int | None = None) -> None:
+        self._table, self._skipped = table, skipped  # a column whose commas prove nothing
 
     @cached_property
-    def _decimal_marks(self) -> set[str]:
-        cells = (cell for row in self._table.rows for cell in row.cells if isinstance(cell, str))
+    def _shown_marks(self) -> set[str]:
+        placed = (each for row in self._table.rows for each in enumerate(row.cells))
+        cells = (cell for i, cell in placed if isinstance(cell, str) and i != self._skipped)
         matches = (_DECIMAL.fullmatch(cell) for cell in cells if not _EITHER_WAY.fullmatch(cell))
         return {match[1] for match in matches if match and match[0].count(match[1]) == 1}
+
+    @property
+    def decimal_marks(self) -> set[str]:
+        """The marks that the table's numbers show; without any, the one usual for its delimiter."""
+        return self._shown_marks or {"," if self._table.delimiter == ";" else "."}
 
     def number(self, cell: Cell, place: str, *, thousands: bool = False) -> float | None:
         """Return the cell's number or None; `thousands` says that grouping is usual for it."""
         unclear = _EITHER_WAY.fullmatch(cell) if isinstance(cell, str) else None
         if not unclear:
             return to_number(cell)
-        mark, shown = unclear[1], self._decimal_marks
-        usual = "," if self._table.delimiter == ";" else "."
-        if (shown or {usual}) == {mark}:
+        if self.decimal_marks == {unclear[1]}:
             return to_number(cell)
-        whole = unclear[0].replace(mark, "")
-        if thousands and len(shown) == 1:
+        whole = unclear[0].replace(unclear[1], "")
+        if thousands and len(self._shown_marks) == 1:
             return float(whole)
         raise InputError(
             f"{place}: {cell!r} could be {whole} or a decimal fraction; "
