@@ -8,6 +8,7 @@ from pathlib import Path
 from unittest import mock
 
 import nbformat
+import numpy as np
 import pytest
 from nbclient import NotebookClient
 
@@ -16,7 +17,8 @@ import uav_env
 from uav_bench.suite.checking import read_submission
 
 ROOT = Path(__file__).parents[1]
-PAGES = [ROOT / "README.md", *sorted(ROOT.glob("docs/**/*.md"))]
+PAGES = [ROOT / "README.md", ROOT / "examples/README.md", *sorted(ROOT.glob("docs/**/*.md"))]
+TUTORIAL = ROOT / "docs/tutorial.md"
 pytestmark = pytest.mark.slow
 
 
@@ -25,7 +27,7 @@ def page_id(page):
 
 
 def prose(page):
-    return re.sub(r"^```.*?^```", "", page.read_text(), flags=re.DOTALL | re.MULTILINE)
+    return re.sub(r"^```.*?^```", "", page.read_text("utf-8"), flags=re.DOTALL | re.MULTILINE)
 
 
 def anchors(page):
@@ -34,7 +36,13 @@ def anchors(page):
 
 
 def blocks(page, language):
-    return re.findall(rf"^```{language}\n(.*?)^```", page.read_text(), re.DOTALL | re.MULTILINE)
+    return re.findall(
+        rf"^```{language}\n(.*?)^```", page.read_text("utf-8"), re.DOTALL | re.MULTILINE
+    )
+
+
+def numbers(text):
+    return [float(number) for number in re.findall(r"-?\d+\.?\d*", text)]
 
 
 # What each example that learns must have learnt, given its variables.
@@ -60,9 +68,11 @@ def test_an_example_runs(example, capsys, tmp_path, monkeypatch):
         assert LEARNT[example.stem](names), printed
 
 
-def test_the_readme_shows_the_starter_as_it_is():
-    (shown,) = blocks(ROOT / "README.md", "py")
-    assert (ROOT / "examples/starter.py").read_text().endswith(f'"""\n\n{shown}')
+def test_every_example_is_listed():
+    listed = re.findall(
+        r"^\| \[(\S+)\]", (ROOT / "examples/README.md").read_text("utf-8"), re.MULTILINE
+    )
+    assert sorted(listed) == sorted(path.name for path in ROOT.glob("examples/*.*py*"))
 
 
 def test_the_example_policy_is_benchmarked(evaluate, monkeypatch):
@@ -78,7 +88,17 @@ def test_the_notebook_runs_and_draws():
     assert sum("image/png" in output.get("data", {}) for output in outputs) == 2
 
 
-@pytest.mark.parametrize("page", PAGES, ids=page_id)
+def test_the_tutorial_prints_what_it_shows_and_ends_in_a_good_agent(capsys, tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    exec("\n".join(blocks(TUTORIAL, "python")), names := {})
+    # The last output is the score, which training makes depend on the processor.
+    shown = numbers("".join(blocks(TUTORIAL, "text")[:-1]))
+    assert numbers(capsys.readouterr().out)[: len(shown)] == pytest.approx(shown, abs=0.11)
+    assert names["mine"]["score"] > 50
+    assert Path("tutorial.png").exists() and Path("results/tutorial/report.html").exists()
+
+
+@pytest.mark.parametrize("page", [page for page in PAGES if page != TUTORIAL], ids=page_id)
 def test_a_pages_code_runs(page, tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
     for text in blocks(page, "toml"):
@@ -95,8 +115,23 @@ def test_a_pages_links_lead_somewhere(page):
         assert not anchor or anchor in anchors(target), f"{path}#{anchor}"
 
 
+def test_the_system_models_link_budget_gives_the_envs_gains():
+    """Equations (1) to (3), without shadowing and fading, for the three cells of one site."""
+    steady = {"propagation": {"shadowing_db": 0}, "fading": {"k_factor_db": 300}}
+    steady["uav"] = {"beamwidth_deg": 360}  # a UAV's heading is not public
+    env = uav_env.UAVUplinkEnv(scenario=steady, sites=1, active_fraction=1.0, trace=True)
+    for seed in range(20):
+        east, north, height = env.reset(seed=seed)[1]["position_m"].T[..., None].astype(float)
+        ground, up = np.hypot(east, north), height - 35
+        phi = (np.degrees(np.arctan2(north, east)) - [0, 120, 240] + 180) % 360 - 180
+        theta = np.degrees(np.arctan2(up, ground)) + 8.5
+        off_axis = np.minimum(12 * (phi / 120) ** 2, 25) + np.minimum(12 * (theta / 13) ** 2, 20)
+        gain_db = -np.minimum(off_axis, 25) - (32.8 + 21 * np.log10(np.hypot(ground, up)))
+        assert 10 * np.log10(env.true_gains()[..., 0]) == pytest.approx(gain_db, abs=0.01)
+
+
 def test_every_scenario_key_is_documented():
-    page = (ROOT / "docs/scenarios.md").read_text()
+    page = (ROOT / "docs/scenarios.md").read_text("utf-8")
     for section, values in uav_env.Scenario().model_dump().items():
         (row,) = re.findall(rf"^\| \[?`{section}`.*", page, re.MULTILINE)
         assert not [key for key in values if f"`{key}`" not in row], section
