@@ -34,7 +34,21 @@ NAMED_IN_RELEASED_MANUAL = {
 }
 
 
-def released_names():
+def rows(page, heading):
+    """Yield the first cell of each row of a section's table, with each name in the second."""
+    section = page.partition(f"## {heading}\n")[2].partition("\n## ")[0]
+    for owner, names in re.findall(r"^\| `?([\w.:]+)`? \| (`[^|]+)\|", section, re.MULTILINE):
+        yield from ((owner, name) for name in re.findall(r"`([^`]+)`", names))
+
+
+def listed_names(page):
+    """Return the names and members that the text of docs/interface.md lists."""
+    names = [f"{module}:{name}" for module, name in rows(page, "Names")]
+    return names + [f"{owner}.{name}" for owner, name in rows(page, "Members")]
+
+
+def first_released_names():
+    """Return the first release's public names. It had no page that listed them."""
     names = {package: pkgutil.resolve_name(package).__all__ for package in PACKAGES}
     names |= {owner: members.split() for owner, members in NAMED_IN_RELEASED_MANUAL.items()}
     return [
@@ -47,7 +61,8 @@ def released_names():
 def parameters(name):
     """Return {parameter: [kind, default]}. A default that is no plain value is only "optional"."""
     thing = pkgutil.resolve_name(name)
-    if not callable(thing) or thing is uav_env.InputError or getattr(thing, "_is_protocol", False):
+    is_error = inspect.isclass(thing) and issubclass(thing, Exception)
+    if not callable(thing) or is_error or getattr(thing, "_is_protocol", False):
         return {}
     return {
         each.name: [each.kind.name, _default(each.default)]

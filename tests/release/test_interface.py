@@ -1,8 +1,7 @@
-"""docs/interface.md lists the public interface, and that still holds all of release 0.1.0's."""
+"""docs/interface.md lists the public interface, and that still holds all of each release's."""
 
 import json
 import pkgutil
-import re
 from pathlib import Path
 
 import pytest
@@ -10,20 +9,14 @@ import pytest
 from . import interface
 
 HERE = Path(__file__).parent
-RELEASED = json.loads((HERE / "fixtures/interface.json").read_text())
-PAGE = (HERE.parents[1] / "docs/interface.md").read_text()
+RELEASES = {
+    commit: json.loads((HERE / "fixtures" / name).read_bytes())
+    for commit, name in [("f5a06e0", "interface.json"), ("b44422d", "b44422d/interface.json")]
+}
+PAGE = (HERE.parents[1] / "docs/interface.md").read_text("utf-8")
 BY_POSITION = ("POSITIONAL_ONLY", "POSITIONAL_OR_KEYWORD")
-
-
-def rows(heading):
-    """Yield the first cell of each row of a section's table, with each name in the second."""
-    section = PAGE.partition(f"## {heading}\n")[2].partition("\n## ")[0]
-    for owner, names in re.findall(r"^\| `?([\w.:]+)`? \| (`[^|]+)\|", section, re.MULTILINE):
-        yield from ((owner, name) for name in re.findall(r"`([^`]+)`", names))
-
-
-LISTED = {f"{module}:{name}" for module, name in rows("Names")}
-LISTED |= {f"{owner}.{name}" for owner, name in rows("Members")}
+LISTED = set(interface.listed_names(PAGE))
+releases = pytest.mark.parametrize("released", RELEASES.values(), ids=RELEASES)
 
 
 def test_everything_on_the_page_exists():
@@ -31,24 +24,30 @@ def test_everything_on_the_page_exists():
         pkgutil.resolve_name(name)
 
 
-def test_everything_released_or_exported_is_on_the_page():
+@releases
+def test_everything_released_or_exported_is_on_the_page(released):
     exported = {
         f"{package}:{name}"
         for package in (*interface.PACKAGES, "uav_bench")
         for name in getattr(pkgutil.resolve_name(package), "__all__", [])
     }
-    assert not (exported | set(RELEASED["parameters"])) - LISTED
+    assert not (exported | set(released["parameters"])) - LISTED
 
 
+@releases
 @pytest.mark.parametrize("command", ["evaluate", "train"])
-def test_a_commands_flags_are_those_on_the_page_and_include_the_releases(command):
-    listed = {flag for owner, flag in rows("Flags") if owner in ("both", f"{command}.py")}
-    assert set(interface.flags(command)) == listed >= set(RELEASED["flags"][command])
+def test_a_commands_flags_are_those_on_the_page_and_include_the_releases(command, released):
+    rows = interface.rows(PAGE, "Flags")
+    listed = {flag for owner, flag in rows if owner in ("both", f"{command}.py")}
+    assert set(interface.flags(command)) == listed >= set(released["flags"][command])
 
 
-@pytest.mark.parametrize("name", [name for name, was in RELEASED["parameters"].items() if was])
-def test_a_call_written_for_the_release_still_binds(name):
-    was, now = RELEASED["parameters"][name], interface.parameters(name)
+@pytest.mark.parametrize(
+    ("commit", "name"),
+    [(c, name) for c in RELEASES for name, was in RELEASES[c]["parameters"].items() if was],
+)
+def test_a_call_written_for_a_release_still_binds(commit, name):
+    was, now = RELEASES[commit]["parameters"][name], interface.parameters(name)
     ordered = [each for each, (kind, _) in was.items() if kind in BY_POSITION]
     assert [each for each, (kind, _) in now.items() if kind in BY_POSITION][
         : len(ordered)
@@ -66,16 +65,18 @@ def test_a_call_written_for_the_release_still_binds(name):
     assert not added
 
 
-def test_records_keep_their_fields_and_policies_their_options():
-    for name, fields in RELEASED["fields"].items():
+@releases
+def test_records_keep_their_fields_and_policies_their_options(released):
+    for name, fields in released["fields"].items():
         assert set(fields) <= set(interface.fields(name)), name
     options = interface.policy_options()
-    for name, released in RELEASED["policies"].items():
-        assert set(released) <= set(options[name]), name
+    for name, was in released["policies"].items():
+        assert set(was) <= set(options[name]), name
 
 
-def test_released_presets_keep_their_values():
+@releases
+def test_released_presets_keep_their_values(released):
     presets = interface.presets()
-    for name, sections in RELEASED["presets"].items():
+    for name, sections in released["presets"].items():
         for section, values in sections.items():
             assert values.items() <= presets[name][section].items(), (name, section)

@@ -1,4 +1,4 @@
-"""Whatever users stored with release 0.1.0 opens whole."""
+"""Whatever users stored with the first release, f5a06e0, opens whole."""
 
 import json
 import shutil
@@ -26,7 +26,7 @@ def copied(name, tmp_path):
 
 
 def record(path):
-    return json.loads(path.read_text())
+    return json.loads(path.read_bytes())
 
 
 @pytest.mark.parametrize("name", [*stored.EXPORTS, "gains_v73.mat"])

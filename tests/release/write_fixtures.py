@@ -1,11 +1,13 @@
-"""Write `fixtures/` with the code of release 0.1.0, which is taken from the git history.
+"""Write `fixtures/` with the code of a release, which is taken from the git history.
 
-    python tests/release/write_fixtures.py
+    python tests/release/write_fixtures.py f5a06e0    # trajectories/, stored/ and interface.json
+    python tests/release/write_fixtures.py b44422d    # b44422d/
 
 Run it after adding a case. Today's code has no part in what it writes.
 """
 
 import contextlib
+import gzip
 import json
 import os
 import shutil
@@ -17,7 +19,6 @@ from unittest import mock
 
 import numpy as np
 
-RELEASE = "f5a06e0"
 HERE = Path(__file__).resolve().parent
 FIXTURES = HERE / "fixtures"
 
@@ -33,10 +34,9 @@ def write_trajectories():
         np.savez_compressed(FIXTURES / "trajectories" / name, **single)
 
 
-def write_interface():
+def write_interface(names, folder):
     import interface
 
-    names = interface.released_names()
     record = {
         "parameters": {name: interface.parameters(name) for name in names},
         "fields": {name: fields for name in names if (fields := interface.fields(name))},
@@ -49,7 +49,7 @@ def write_interface():
         + ",\n".join(f" {json.dumps(key)}: {json.dumps(value)}" for key, value in entries.items())
         for section, entries in record.items()
     )
-    (FIXTURES / "interface.json").write_text("{" + "\n},\n".join(sections) + "\n}}\n")
+    (folder / "interface.json").write_text("{" + "\n},\n".join(sections) + "\n}}\n")
 
 
 def write_stored_files():
@@ -79,14 +79,38 @@ def write_stored_files():
         lock.unlink()
 
 
+def write_task_files(folder):
+    """Write a task's interrupted run, a Stable-Baselines3 model of our policy, and a suite.json."""
+    import stored
+    from stable_baselines3 import PPO
+
+    import agents
+
+    os.chdir(folder)
+    train_until_interrupted(stored.TRAIN_TASK)
+    shutil.rmtree("task_run/tensorboard")
+    Path("task_run/.lock").unlink(missing_ok=True)
+    sizes = {"rounds": 2, "width": 4}
+    model = PPO(agents.UAVPolicy, stored.sb3_env(), 0.02, n_steps=32, policy_kwargs=sizes, seed=0)
+    model.learn(128).save("model.zip")
+    np.savez_compressed(
+        "opened",
+        actions=stored.task_agents_actions("task_run"),
+        sb3_actions=stored.sb3_models_actions(model),
+    )
+    run("evaluate", *stored.SUITE)
+    Path("suite.json.gz").write_bytes(gzip.compress(Path("suite/suite.json").read_bytes(), mtime=0))
+    shutil.rmtree("suite")
+
+
 def train_until_interrupted(flags):
     """Stop as Ctrl-C would, after the first checkpoint that holds an optimizer's state."""
     from agents import training
 
     save = training._save
 
-    def save_and_stop(folder, learner, progress):
-        save(folder, learner, progress)
+    def save_and_stop(folder, learner, progress, **keywords):
+        save(folder, learner, progress, **keywords)
         if progress.steps:
             raise KeyboardInterrupt
 
@@ -101,25 +125,48 @@ def run(command, *flags):
     getattr(launch, command)()
 
 
-def write_with(release):
-    import uav_env
+def write_first_release(source):
+    import interface
 
-    assert Path(uav_env.__file__).is_relative_to(release), "today's code was imported"
     write_trajectories()
-    write_interface()
+    write_interface(interface.first_released_names(), FIXTURES)
     write_stored_files()
 
 
-def unpack_release_and_write():
-    with tempfile.TemporaryDirectory() as release:
-        archive = subprocess.check_output(["git", "archive", RELEASE], cwd=HERE.parents[1])
-        subprocess.run(["tar", "-x", "-C", release], input=archive, check=True)
-        variables = os.environ | {"PYTHONPATH": release}
-        subprocess.run([sys.executable, __file__, release], env=variables, check=True)
+def write_second_release(source):
+    import interface
+
+    folder = FIXTURES / "b44422d"
+    shutil.rmtree(folder, ignore_errors=True)
+    folder.mkdir()
+    write_interface(
+        interface.listed_names(Path(source, "docs/interface.md").read_text("utf-8")), folder
+    )
+    write_task_files(folder)
+
+
+WRITERS = {"f5a06e0": write_first_release, "b44422d": write_second_release}
+
+
+def write_with(commit, source):
+    import uav_env
+
+    assert Path(uav_env.__file__).is_relative_to(source), "today's code was imported"
+    WRITERS[commit](source)
+
+
+def unpack_release_and_write(commit):
+    with tempfile.TemporaryDirectory() as source:
+        archive = subprocess.check_output(["git", "archive", commit], cwd=HERE.parents[1])
+        subprocess.run(["tar", "-x", "-C", source], input=archive, check=True)
+        variables = os.environ | {"PYTHONPATH": source}
+        subprocess.run([sys.executable, __file__, commit, source], env=variables, check=True)
 
 
 if __name__ == "__main__":
-    if len(sys.argv) > 1:
-        write_with(sys.argv[1])
+    if len(sys.argv) == 3:
+        write_with(*sys.argv[1:])
+    elif len(sys.argv) == 2 and sys.argv[1] in WRITERS:
+        unpack_release_and_write(sys.argv[1])
     else:
-        unpack_release_and_write()
+        sys.exit(f"usage: write_fixtures.py {' | '.join(WRITERS)}")
