@@ -1,6 +1,9 @@
 """Gains written for other tools, in files that read back exactly."""
 
+import io
 import os
+from collections.abc import Callable
+from functools import partial
 from pathlib import Path
 
 from numpy.typing import ArrayLike
@@ -13,15 +16,16 @@ from uav_env.files.gains.numpy_files import write_npy, write_npz
 from uav_env.files.gains.reading import as_drops
 from uav_env.files.gains.table_files import check_table_fits, write_text, write_workbook
 from uav_env.files.stored.atomic import atomic_write
+from uav_env.files.tables.reading import TABLE_SUFFIXES
 
-_WRITERS = {
+_WRITERS: dict[str, Callable[..., None]] = {
     ".npy": write_npy,
     ".npz": write_npz,
     ".mat": write_mat,
     ".h5": write_hdf5,
     ".hdf5": write_hdf5,
     ".csv": write_text,
-    ".tsv": write_text,
+    ".tsv": partial(write_text, delimiter="\t"),
     ".txt": write_text,
     ".xlsx": write_workbook,
 }
@@ -31,7 +35,7 @@ def check_export(path: Path, shape: tuple[int, ...]) -> None:
     """Refuse a file name, or gains of a shape, that `save_gains` could not write."""
     check_choice("type of gain file", path.suffix.lower(), _WRITERS)
     limits.check_values(shape, "the array of gains")
-    if _WRITERS[path.suffix.lower()] in (write_text, write_workbook):
+    if path.suffix.lower() in TABLE_SUFFIXES:
         check_table_fits(shape)
 
 
@@ -48,4 +52,6 @@ def save_gains(path: str | os.PathLike[str], gains: ArrayLike, *, matlab_v73: bo
     check_export(file, drops.shape)
     write = write_matlab_v73 if matlab_v73 else _WRITERS[suffix]
     with atomic_write(file) as temporary:
-        write(temporary, drops)
+        # In memory first: NumPy can miss that a disk is full, and HDF5 does not recover from it.
+        write(image := io.BytesIO(), drops)
+        temporary.write_bytes(image.getbuffer())

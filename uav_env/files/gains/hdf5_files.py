@@ -1,9 +1,8 @@
 """Gains in HDF5 files, which include MATLAB's v7.3 files."""
 
-import io
 from dataclasses import replace
 from pathlib import Path
-from typing import TYPE_CHECKING
+from typing import IO, TYPE_CHECKING
 
 import numpy as np
 
@@ -35,31 +34,27 @@ def read_hdf5(path: Path, variable: str | None) -> RawGains:
         return replace(raw, unit=unit, alone=set(file) <= {raw.label, STAMP_NAME})
 
 
-def write_hdf5(path: Path, gains: np.ndarray) -> None:
+def write_hdf5(stream: IO[bytes], gains: np.ndarray) -> None:
     """Write the gains as a dataset, and the stamp as an attribute of the file."""
     import h5py
 
-    image = io.BytesIO()  # HDF5 does not recover from a write that fails, as on a full disk
-    with h5py.File(image, "w") as file:
+    with h5py.File(stream, "w") as file:
         file[GAINS_NAME] = gains
         file.attrs[STAMP_NAME] = stamp(gains.ndim)
-    path.write_bytes(image.getbuffer())
 
 
-def write_matlab_v73(path: Path, gains: np.ndarray) -> None:
+def write_matlab_v73(stream: IO[bytes], gains: np.ndarray) -> None:
     """Write the gains and the stamp as two MATLAB variables."""
     import h5py
 
-    image = io.BytesIO()
-    with h5py.File(image, "w", userblock_size=512) as file:
+    with h5py.File(stream, "w", userblock_size=512) as file:
         file[GAINS_NAME] = gains.T
         file[GAINS_NAME].attrs["MATLAB_class"] = np.bytes_("double")
         file[STAMP_NAME] = np.array([[ord(letter)] for letter in stamp(gains.ndim)], np.uint16)
         file[STAMP_NAME].attrs["MATLAB_class"] = np.bytes_("char")
         file[STAMP_NAME].attrs["MATLAB_int_decode"] = np.int32(2)
-    image.seek(0)
-    image.write(_MATLAB_HEADER)
-    path.write_bytes(image.getbuffer())
+    stream.seek(0)
+    stream.write(_MATLAB_HEADER)
 
 
 def _local_datasets(file: "h5py.File") -> dict[str, "h5py.Dataset"]:
@@ -97,12 +92,8 @@ def _declared_unit(data: "h5py.Dataset") -> str | None:
 
 
 def _from_matlab(data: "h5py.Dataset") -> bool:
-    return "MATLAB_class" in data.attrs or _has_matlab_header(data.file.filename)
-
-
-def _has_matlab_header(filename: str) -> bool:
-    with Path(filename).open("rb") as stream:
-        return stream.read(6) == b"MATLAB"
+    with Path(data.file.filename).open("rb") as stream:
+        return "MATLAB_class" in data.attrs or stream.read(6) == b"MATLAB"
 
 
 def _is_numeric(data: "h5py.Dataset") -> bool:

@@ -39,12 +39,11 @@ def read_mat(path: Path, variable: str | None) -> RawGains:
         return replace(read_variable(shapes, variable, text, load), alone=len(contents) <= 2)
 
 
-def write_mat(path: Path, gains: np.ndarray) -> None:
+def write_mat(stream: BinaryIO, gains: np.ndarray) -> None:
     """Write the gains and the stamp as two variables of a v5 file."""
     from scipy.io import savemat
 
-    with path.open("wb") as stream:
-        savemat(stream, {GAINS_NAME: gains, STAMP_NAME: stamp(gains.ndim)})
+    savemat(stream, {GAINS_NAME: gains, STAMP_NAME: stamp(gains.ndim)})
 
 
 def _check_unpacked_size(stream: BinaryIO) -> None:

@@ -1,6 +1,5 @@
 """Gains in .npy and .npz files. Headers are checked first, and nothing is unpickled."""
 
-import io
 import zipfile
 from dataclasses import replace
 from pathlib import Path
@@ -48,18 +47,15 @@ def read_npz(path: Path, variable: str | None) -> RawGains:
         return replace(raw, alone=len(archive.namelist()) <= 2)
 
 
-def write_npy(path: Path, gains: np.ndarray) -> None:
+def write_npy(stream: IO[bytes], gains: np.ndarray) -> None:
     """Write the gains and then the stamp, as a second array that `numpy.load` leaves unread."""
-    image = io.BytesIO()  # given a file, NumPy misses a disk that fills on its last bytes
-    np.save(image, gains)
-    np.save(image, stamp(gains.ndim))
-    path.write_bytes(image.getbuffer())
+    np.save(stream, gains)
+    np.save(stream, stamp(gains.ndim))
 
 
-def write_npz(path: Path, gains: np.ndarray) -> None:
+def write_npz(stream: IO[bytes], gains: np.ndarray) -> None:
     """Write the gains and the stamp as two arrays."""
-    with path.open("wb") as stream:
-        np.savez(stream, gains=gains, uav_uplink=stamp(gains.ndim))
+    np.savez(stream, gains=gains, uav_uplink=stamp(gains.ndim))
 
 
 def _read_member(archive: zipfile.ZipFile, name: str) -> np.ndarray:

@@ -1,13 +1,12 @@
 """Gains in delimited text and .xlsx workbooks."""
 
-import csv
 import dataclasses
-import io
 import itertools
 import math
 import re
 from collections.abc import Iterator
 from pathlib import Path
+from typing import IO
 
 import numpy as np
 
@@ -43,14 +42,13 @@ def check_table_fits(shape: tuple[int, ...]) -> None:
     limits.check_table(lines, lines * (shape[2] + len(shape) - 1))
 
 
-def write_text(path: Path, gains: np.ndarray) -> None:
+def write_text(stream: IO[bytes], gains: np.ndarray, delimiter: str = ",") -> None:
     """Write one line per drop, segment and transmitter, with a column per receiver."""
-    delimiter = "\t" if path.suffix.lower() == ".tsv" else ","
-    with path.open("w", newline="", encoding="utf-8") as stream:
-        csv.writer(stream, delimiter=delimiter).writerows(_export_rows(gains))
+    lines = (delimiter.join(map(str, row)) + "\r\n" for row in _export_rows(gains))
+    stream.writelines(map(str.encode, lines))
 
 
-def write_workbook(path: Path, gains: np.ndarray) -> None:
+def write_workbook(stream: IO[bytes], gains: np.ndarray) -> None:
     """Write the rows of `write_text` on one sheet."""
     import openpyxl
     from openpyxl.cell import WriteOnlyCell
@@ -70,9 +68,7 @@ def write_workbook(path: Path, gains: np.ndarray) -> None:
             sheet.append([exact(value) if isinstance(value, float) else value for value in row])
     finally:
         sheet.close()  # left open after a failed write, it prints a traceback when it is collected
-    image = io.BytesIO()
-    book.save(image)
-    path.write_bytes(image.getbuffer())
+    book.save(stream)
 
 
 def _export_rows(gains: np.ndarray) -> Iterator[list[object]]:
