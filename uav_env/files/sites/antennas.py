@@ -22,9 +22,10 @@ _ONLY_A_FRACTION = re.compile(r"0\d|000|3[7-9]\d|[4-9]\d\d|\d{4,}")  # no azimut
 
 def read_antennas(table: Table, rows: list[Row], columns: dict[str, Column]) -> list[list[Antenna]]:
     """Return each row's antennas. A single height or tilt holds for all of its azimuths."""
-    azimuth = columns.get("azimuth")
-    decimal_comma = Notation(table, skipped=azimuth and azimuth.index).decimal_marks == {","}
-    commas_list = azimuth is not None and _commas_list_azimuths(rows, azimuth, decimal_comma)
+    decimal_comma = commas_list = False
+    if azimuth := columns.get("azimuth"):
+        decimal_comma = Notation(table, skipped=azimuth.index).decimal_marks == {","}
+        commas_list = _commas_list_azimuths(rows, azimuth, decimal_comma)
     tilt_columns = [column for role, column in columns.items() if role.endswith("tilt")]
 
     def antennas(row: Row) -> list[Antenna]:

@@ -4,8 +4,7 @@ import json
 import math
 import re
 import struct
-from dataclasses import dataclass
-from typing import Any
+from typing import Any, NamedTuple
 
 from uav_env.errors import InputError
 from uav_env.files.tables.notation import to_number
@@ -21,8 +20,7 @@ _WKB_POINT = re.compile(r"(?:\\x|0x)?(0101000[0-9a-f]{35,75})", re.IGNORECASE)
 _HAS_SRID = 0x20000000  # in the type of an extended WKB geometry
 
 
-@dataclass(frozen=True)
-class Point:
+class Point(NamedTuple):
     """East and north, or longitude and latitude, with the coordinate system if one is named."""
 
     x: float

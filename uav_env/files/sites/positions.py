@@ -1,30 +1,18 @@
 """Where each row's site is, whichever way the table says it."""
 
 import math
-from dataclasses import dataclass
 
 from uav_env.errors import InputError
 from uav_env.files.remarks import Remarks
 from uav_env.files.sites.columns import Column
-from uav_env.files.sites.coordinates import (
-    longitude_is_first,
-    split_pair,
-    to_degrees,
-    to_wgs84,
-)
-from uav_env.files.sites.geometry import Point, is_geometry, read_points
+from uav_env.files.sites.coordinates import longitude_is_first, split_pair, to_degrees, to_wgs84
+from uav_env.files.sites.geometry import is_geometry, read_points
 from uav_env.files.tables.notation import Notation, not_a_number, to_number
 from uav_env.files.tables.reading import Cell, Row
 
 Position = tuple[float, float]  # (longitude, latitude), or (east, north) in metres
-
-
-@dataclass(frozen=True)
-class Positions:
-    """One position for each row; a geometry may hold several."""
-
-    by_row: list[list[Position]]
-    in_metres: bool
+Positions = tuple[list[list[Position]], bool]
+"""The positions of each row, of which a geometry may hold several, and whether in metres."""
 
 
 def read_positions(
@@ -33,10 +21,10 @@ def read_positions(
     if "geometry" in columns:
         return _from_geometries(rows, columns["geometry"], remarks)
     if columns.keys() & {"east", "east_north"}:
-        return Positions([[each] for each in _on_grid(rows, columns, notation, remarks)], True)
+        return [[each] for each in _on_grid(rows, columns, notation, remarks)], True
     if "latitude" in columns:
-        return Positions([[each] for each in _from_two_columns(rows, columns)], False)
-    return Positions([[each] for each in _from_pairs(rows, columns, remarks)], False)
+        return [[each] for each in _from_two_columns(rows, columns)], False
+    return [[each] for each in _from_pairs(rows, columns, remarks)], False
 
 
 def _lon_lat(longitude: Cell, latitude: Cell, row: Row) -> Position:
@@ -131,15 +119,6 @@ def _from_geometries(rows: list[Row], column: Column, remarks: Remarks) -> Posit
                 "For feet or Web Mercator, save them as WGS 84."
             )
         scaled = [[(column.factor * p.x, column.factor * p.y) for p in each] for each in by_row]
-        return Positions(scaled, True)
-    return Positions(
-        [
-            [_in_degrees(point, row) for point in each]
-            for row, each in zip(rows, by_row, strict=True)
-        ],
-        False,
-    )
-
-
-def _in_degrees(point: Point, row: Row) -> Position:
-    return _lon_lat(*to_wgs84(point.x, point.y, point.crs), row)
+        return scaled, True
+    placed = zip(rows, by_row, strict=True)
+    return [[_lon_lat(*to_wgs84(*point), row) for point in each] for row, each in placed], False

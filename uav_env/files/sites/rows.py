@@ -45,15 +45,15 @@ def read_site_rows(table: Table, carrier: str | float | None, remarks: Remarks) 
     remarks.note(_what_was_read(header, columns))
     if carrier is not None:
         rows = on_carrier(rows, columns.carriers, carrier, remarks)
-    positions = read_positions(rows, columns.by_role, Notation(table), remarks)
+    positions, in_metres = read_positions(rows, columns.by_role, Notation(table), remarks)
     antennas = read_antennas(table, rows, columns.by_role)
     records = [
         Record(row.place, position, *antenna)
-        for row, points, sectors in zip(rows, positions.by_row, antennas, strict=True)
+        for row, points, sectors in zip(rows, positions, antennas, strict=True)
         for position, antenna in product(points, sectors)
     ]
     several_carriers = note_shared_band(rows, columns.carriers, remarks)
-    return SiteRows(header, records, positions.in_metres, several_carriers)
+    return SiteRows(header, records, in_metres, several_carriers)
 
 
 def _header_and_body(table: Table, remarks: Remarks) -> tuple[Row, list[Row]]:

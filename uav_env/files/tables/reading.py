@@ -112,7 +112,7 @@ def _read_text(data: bytes) -> str:
     text = _decode(data).replace("\ufeff", "").rstrip("\x1a")
     text = text.replace("\r\n", "\n").replace("\r", "\n")
     if re.search(r"[\x00-\x08]", text):
-        raise InputError("this is binary data, not a table of text. Only tables may be packed")
+        raise InputError("this is binary data, not a table of text; an array file must be unpacked")
     return text
 
 
