@@ -1,4 +1,7 @@
-"""PPO in one file, in the manner of CleanRL, on the flat face. All UAVs share one small actor."""
+"""Proximal policy optimization (PPO) in one file, in the manner of CleanRL.
+
+With `flat=True`, the observation and the action are plain vectors. All UAVs share one small actor.
+"""
 
 import gymnasium as gym
 import torch
@@ -20,9 +23,10 @@ optimizer = torch.optim.Adam(
 
 
 def policy(seen: torch.Tensor) -> Normal:
-    """A UAV acts on its gain to its own cell, and its highest to another: near -1 to 1."""
+    """A UAV acts on two gains, scaled to near ±1: its own, and its highest to another cell."""
     gain = torch.tensor(envs.unwrapped.setup.unflatten(seen.numpy())["gain"])  # [..., tx, rx]
-    own, other = gain.diagonal(0, -2, -1), (gain - 9 * torch.eye(gain.shape[-1])).amax(-1)
+    own = gain.diagonal(0, -2, -1)
+    other = gain.masked_fill(torch.eye(gain.shape[-1], dtype=torch.bool), -torch.inf).amax(-1)
     return Normal(actor(5 * torch.stack([own, other], -1).clamp(min=0) - 1), 0.3)
 
 
@@ -38,7 +42,7 @@ def test_return() -> float:
 before = test_return()
 seen = torch.tensor(envs.reset(seed=episode_seed("training", 0, 0))[0])
 for _ in range(UPDATES):
-    with torch.no_grad():
+    with torch.no_grad():  # play a few steps, and estimate each action's advantage
         steps = []
         for _ in range(STEPS):
             action = policy(seen).sample()
@@ -52,7 +56,7 @@ for _ in range(UPDATES):
             advantages[t] += GAMMA * LAMBDA * alive[t] * advantages[t + 1]
         returns = advantages + values[:-1]
         advantages = (advantages - advantages.mean()) / advantages.std()
-    for _ in range(3):
+    for _ in range(3):  # make the better actions more likely, but not by too much
         ratio = (policy(states).log_prob(actions) - old).sum(-1).exp()
         gain = torch.minimum(ratio * advantages, ratio.clamp(1 - CLIP, 1 + CLIP) * advantages)
         optimizer.zero_grad()

@@ -8,17 +8,21 @@ import uav_env
 
 
 class SumOfRoots(uav_env.Objective):
-    """Σ √R: halfway between the sum rate and proportional fairness."""
+    """The sum of the square roots of the rates: between the sum rate and proportional fairness."""
 
     def value(self, rows: np.ndarray, networks: np.ndarray) -> np.ndarray:
-        held = rows["sharers"] > 0
-        return np.sqrt(rows["interval_se"] * networks["elapsed"][:, None]).sum(axis=1, where=held)
+        """Return what each network's interval is worth so far. `rows` is [network, row]."""
+        has_uav = rows["sharers"] > 0
+        elapsed = networks["elapsed"][:, None]  # the share of the interval that has been played
+        rate_so_far = rows["interval_se"] / elapsed
+        return (elapsed * np.sqrt(rate_so_far)).sum(axis=1, where=has_uav)
 
 
 class Swarms(uav_env.Bursty):
     """The usual load, but UAVs come five at a time, to one cell."""
 
     def draw(self, rng: np.random.Generator) -> tuple[np.ndarray, np.ndarray]:
+        """Return each UAV's cell and its time of arrival, earliest first."""
         swarms = rng.poisson(self.expected_uavs / 5)
         arrival_s = np.sort(rng.uniform(0, self.duration_s, swarms))
         return rng.integers(self.cells, size=swarms).repeat(5), arrival_s.repeat(5)

@@ -13,8 +13,9 @@ from uav_env import observations
 
 
 class LeakageControl:
-    """A UAV turns down in step with how much of its power lands in other cells."""
+    """The more of a UAV's power lands in other cells, the less it sends."""
 
+    # One power for each UAV, chosen once for each interval.
     env_options: ClassVar[dict[str, Any]] = {"action": "wideband", "step": "interval"}
 
     def __init__(self, env: uav_env.UAVUplinkEnv) -> None:

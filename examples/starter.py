@@ -1,4 +1,4 @@
-"""From nothing to a score: plain Stable-Baselines3 PPO on the task `small`."""
+"""From nothing to a score: Stable-Baselines3's PPO on `small`. docs/tutorial.md explains it."""
 
 from stable_baselines3 import PPO
 

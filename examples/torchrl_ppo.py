@@ -1,4 +1,4 @@
-"""TorchRL's PPO, with a plain network, on the flat face of the native vector env."""
+"""TorchRL's proximal policy optimization (PPO), with a plain network, on our vector env."""
 
 import gymnasium as gym
 import torch
