@@ -1,4 +1,4 @@
-"""Run the same workload on the working tree and on any commit, turn and turn about."""
+"""Run the same workload on the working tree and on any commit, in turns."""
 
 import inspect
 import io
@@ -19,6 +19,7 @@ from uav_env.errors import InputError
 
 ROOT = Path(__file__).parents[1]
 RELEASE = "f5a06e0"
+"""The commit that the targets of the `*_against_commit` benchmarks refer to."""
 
 _SERVE = """
 import json, runpy, sys

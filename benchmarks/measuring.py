@@ -1,4 +1,4 @@
-"""Clocks, scales, and the networks that the benchmarks share."""
+"""What the benchmarks share: a figure with its target, timers, and test networks."""
 
 import time
 import tracemalloc
@@ -14,6 +14,8 @@ QOS: dict[str, Any] = {"objective": "max_sum", "qos": 0.8}
 
 
 class Figure(NamedTuple):
+    """One measured number, and its target if it has one."""
+
     name: str
     value: float
     unit: str = ""

@@ -1,4 +1,4 @@
-"""That no baseline beats a task's expert, and that no trivial policy scores."""
+"""Check that no baseline beats a task's expert, and that no trivial policy scores well."""
 
 from collections.abc import Iterator
 from typing import Any
