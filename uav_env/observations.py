@@ -8,6 +8,7 @@ from numba import njit
 
 from uav_env.arrays import NEPERS_PER_DB, Array, Observation
 from uav_env.errors import InputError
+from uav_env.kernels import SAME_ROUNDING
 from uav_env.radio.series import fast_log
 from uav_env.scenario.parameters import Knowledge
 
@@ -62,8 +63,7 @@ def unflatten(space: spaces.Dict, flat: Array) -> Observation:
     return {key: observation[key].reshape(batch + (box.shape or ())) for key, box in space.items()}
 
 
-# Sums keep their order, so that a value does not depend on its place in the batch.
-@njit(cache=True, fastmath={"nnan", "nsz"}, nogil=True, error_model="numpy")
+@njit(cache=True, fastmath=SAME_ROUNDING, nogil=True, error_model="numpy")
 def encode(ratios: Array, scale: float, low: float, high: float) -> None:
     """Replace a one-dimensional array of float32 ratios with `scale` times their logarithms."""
     factor, least, most = np.float32(scale), np.float32(low), np.float32(high)

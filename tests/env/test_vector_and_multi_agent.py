@@ -54,6 +54,18 @@ def test_the_vector_env_gives_the_trajectories_of_single_envs(traffic, mode):
     assert ends >= 6
 
 
+@pytest.mark.parametrize("preset", uav_env.PRESETS)
+def test_no_bit_of_a_networks_gains_depends_on_its_place_in_the_batch(preset):
+    envs, single = (
+        gym.make_vec("UAVUplink-v0", 9, scenario=preset),
+        uav_env.UAVUplinkEnv(scenario=preset),
+    )
+    envs.reset(seed=0)
+    for seed, gains in enumerate(envs.call("true_gains")):
+        single.reset(seed=seed)
+        np.testing.assert_array_equal(gains, single.true_gains())
+
+
 @both_modes
 def test_threads_change_no_trajectory(traffic, monkeypatch):
     alone = gym.make_vec("UAVUplink-v0", 7, traffic=traffic, scenario=SHORT)

@@ -4,6 +4,7 @@ import numpy as np
 from numba import float32, njit
 
 from uav_env.arrays import Array
+from uav_env.kernels import SAME_ROUNDING
 
 # arctan(r) / r as a polynomial in r², for r in [0, 1]. Highest power first.
 _SERIES = tuple(
@@ -25,7 +26,7 @@ def wrapped_deg(angle_deg: Array) -> Array:
     return angle_deg - 360 * np.rint(angle_deg * (1 / 360))
 
 
-@njit(cache=True, fastmath=True, error_model="numpy")
+@njit(cache=True, fastmath=SAME_ROUNDING, error_model="numpy")
 def arctan2_deg(y: Array, x: Array) -> Array:
     """Return the angle of each (x, y) in two vectors, to single precision.
 
@@ -35,9 +36,9 @@ def arctan2_deg(y: Array, x: Array) -> Array:
     for index in range(len(y)):
         up, across = y[index], x[index]
         ratio = min(abs(up), abs(across)) / max(abs(up), abs(across), float32(1e-30))
-        series = float32(0)
+        series, squared = float32(0), ratio * ratio
         for coefficient in _SERIES:
-            series = series * ratio * ratio + coefficient
+            series = series * squared + coefficient
         angle = float32(90) - ratio * series if abs(up) > abs(across) else ratio * series
         angle = float32(180) - angle if across < 0 else angle
         angles[index] = -angle if up < 0 else angle

@@ -7,6 +7,7 @@ import numpy as np
 from numba import njit
 
 from uav_env.arrays import Array
+from uav_env.kernels import SAME_ROUNDING
 from uav_env.radio.angles import arctan2_deg
 
 
@@ -47,7 +48,7 @@ class Masts:
         return values.take(self.of_cell, axis=1)
 
 
-@njit(cache=True, fastmath=True, nogil=True)
+@njit(cache=True, fastmath=SAME_ROUNDING, nogil=True)
 def _view(
     position_m: Array, height_m: Array, east_m: Array, north_m: Array, top_m: Array, shifts_m: Array
 ) -> tuple[Array, Array, Array, Array]:
@@ -75,7 +76,7 @@ def _view(
     )
 
 
-@njit(cache=True, fastmath=True, inline="always")
+@njit(cache=True, inline="always")
 def _wrap(east: Array, north: Array, shifts_m: Array) -> None:
     """Replace each offset by the shortest among it and its shifted images."""
     first_east, first_north = east.copy(), north.copy()
