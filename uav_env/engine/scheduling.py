@@ -1,6 +1,5 @@
 """Which of a cell's UAVs transmit in the next interval."""
 
-import math
 from typing import NamedTuple, Protocol, runtime_checkable
 
 from numba import njit
@@ -8,6 +7,7 @@ from numba import njit
 from uav_env.arrays import Array
 from uav_env.engine.state import Uavs
 from uav_env.kernels import stage
+from uav_env.radio.link import shannon
 
 
 class Queue(NamedTuple):
@@ -49,7 +49,7 @@ def describe_queue(uavs: Uavs, present: Array, sinr: Array, time_s: float, field
     achievable_se, mean_se, bits_left, waiting_s = fields[0], fields[1], fields[2], fields[3]
     for place in range(len(present)):
         uav = uavs[present[place]]
-        achievable_se[place] = math.log2(1 + sinr[place])
+        achievable_se[place] = shannon(sinr[place])
         mean_se[place], bits_left[place] = uav.mean_se, uav.bits_left
         waiting_s[place] = time_s - uav.arrival_s
 

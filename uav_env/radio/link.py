@@ -1,4 +1,4 @@
-"""SINR and spectral efficiency, for every face of the environment.
+"""SINR and spectral efficiency. The environment works them out nowhere else.
 
 Gains are scaled so that a segment's noise is 1, and powers are in milliwatts.
 """
@@ -6,6 +6,7 @@ Gains are scaled so that a segment's noise is 1, and powers are in milliwatts.
 import math
 
 import numpy as np
+from numba import njit
 
 from uav_env.arrays import Array
 from uav_env.kernels import vector_stage
@@ -39,12 +40,18 @@ def add_interference(cross: Array, power: Array, senders: Array, total: Array) -
 def signal_over(serving: Array, power: Array, total: Array, sinr: Array) -> None:
     """Set sinr[s, i] = serving[s, i] power[i, s] / total[s, i]."""
     rows, segments = power.shape
-    for row in range(rows):  # transposed first, so that the divisions run in vectors
+    for row in range(rows):  # transposed first, so that the divisions can use SIMD
         for s in range(segments):
             sinr[s, row] = power[row, s]
     for s in range(segments):
         for row in range(rows):
             sinr[s, row] *= serving[s, row] / total[s, row]
+
+
+@njit(cache=True, inline="always")
+def shannon(sinr: float) -> float:
+    """Return Shannon's spectral efficiency at one linear SINR, in bit/s/Hz."""
+    return math.log2(1 + sinr)
 
 
 def shannon_se(sinr: Array) -> Array:
@@ -83,5 +90,5 @@ def _add_attenuated(sinr: Array, se: Array) -> None:
         for s in range(segments):
             for row in range(rows):
                 if sinr[n, s, row] >= MIN_SINR:
-                    bound = ATTENUATION * math.log2(1 + sinr[n, s, row])
+                    bound = ATTENUATION * shannon(sinr[n, s, row])
                     se[n, row] += min(bound, MAX_SE) / segments
