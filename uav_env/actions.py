@@ -2,10 +2,11 @@
 
 With u = (a + 1) / 2, a power is P_max u⁴ over the band, or P_max u⁸ on one segment. So -1 is
 exactly off, and 0 is about 12 dB below the limit. A row whose segments add up to more than P_max
-is scaled down to it.
+is scaled down to it. In a Boolean action, True is +1 and False is -1.
 """
 
 import math
+import warnings
 from dataclasses import dataclass
 from typing import Any
 
@@ -15,7 +16,7 @@ from numba import njit
 
 from uav_env.arrays import Array
 from uav_env.errors import InputError
-from uav_env.kernels import stage
+from uav_env.kernels import LEAN, stage
 from uav_env.scenario.options import ActionMode
 
 
@@ -49,14 +50,12 @@ class ActionMap:
             array = np.asarray(action)
         except ValueError:
             raise InputError(f"the action is ragged; it must have shape {shape}") from None
-        if array.dtype.kind not in "fiub":
-            raise InputError(f"the action holds {array.dtype}; it must hold numbers in [-1, 1]")
+        if array.dtype != np.float32:
+            array = _as_doubles(array)
         if array.shape != shape:
             raise InputError(
                 f"the action has shape {array.shape}; action={self.mode!r} takes shape {shape}"
             )
-        if array.dtype != np.float32:
-            array = array.astype(np.float64)
         if _has_nan(array.ravel()):
             where = tuple(np.argwhere(np.isnan(array))[0].tolist())
             raise InputError(f"the action is NaN at {where}; it must hold numbers in [-1, 1]")
@@ -64,6 +63,8 @@ class ActionMap:
 
     def to_power_mw(self, action: Array, tti: int = 0) -> Array:
         """Return [..., UAV, segment]: the power that an action applies in one TTI."""
+        if (action := np.asarray(action)).dtype.kind != "f":
+            action = _as_doubles(action)
         if self.mode == "segments":
             power, wanted = np.empty(action.shape), action.reshape(-1, self.segments)
             _segment_power(wanted.ravel(), self.p_max_mw, self.segments, power.ravel())
@@ -72,10 +73,13 @@ class ActionMap:
         if self.mode == "block":
             width = 1 + np.rint(level[..., 1:2] * (self.segments - 1))
             offset = np.arange(self.segments) - np.rint(level[..., :1] * (self.segments - width))
-            return ((offset >= 0) & (offset < width)) * self.p_max_mw * level[..., 2:] ** 4 / width
+            return ((offset >= 0) & (offset < width)) * self._band_mw(level[..., 2:], width)
         level = level[..., tti] if self.mode == "schedule" else level
-        each = np.square(level * level) * (self.p_max_mw / self.segments)
-        return np.repeat(each[..., None], self.segments, axis=-1)
+        return np.repeat(self._band_mw(level[..., None], self.segments), self.segments, axis=-1)
+
+    def _band_mw(self, level: Array, segments: Any) -> Array:
+        """Return the power on each of these many segments, which share P_max u⁴ equally."""
+        return np.square(level * level) * (self.p_max_mw / segments)
 
     def from_power_mw(self, power_mw: Array) -> Array:
         """Return the action for [..., UAV, segment], or for [..., UAV, TTI] in "schedule" mode.
@@ -85,16 +89,31 @@ class ActionMap:
         share = np.clip(np.asarray(power_mw) / self.p_max_mw, 0, 1)
         if self.mode == "segments":
             level = np.sqrt(np.sqrt(np.sqrt(share)))
-        elif self.mode == "schedule":
-            level = share**0.25
         else:
-            level = np.minimum(share.sum(axis=-1), 1) ** 0.25
+            total = share if self.mode == "schedule" else np.minimum(share.sum(axis=-1), 1)
+            level = total**0.25
         if self.mode == "block":
             start = (share > 0).argmax(axis=-1)
             width = self.segments - (share[..., ::-1] > 0).argmax(axis=-1) - start
             place = start / np.maximum(self.segments - width, 1)
             level = np.stack([place, (width - 1) / max(self.segments - 1, 1), level], axis=-1)
         return (2 * level - 1).astype(np.float32)
+
+
+def _as_doubles(action: Array) -> Array:
+    """Return an action of any type as float64. An on/off mask must not pass for levels 1 and 0."""
+    kind = action.dtype.kind
+    if kind == "b":
+        return np.where(action, 1.0, -1.0)
+    if kind not in "fiu":
+        raise InputError(f"the action holds {action.dtype}; it must hold numbers in [-1, 1]")
+    if kind != "f" and action.size and action.min() == 0:
+        warnings.warn(
+            f"the action holds {action.dtype} zeros, and 0 is not off: -1 is. "
+            "Give an on/off mask as Booleans, and levels as floats in [-1, 1]",
+            stacklevel=2,
+        )
+    return action.astype(np.float64)
 
 
 @stage
@@ -105,7 +124,7 @@ def _has_nan(values: Array) -> bool:
     return count > 0
 
 
-@njit(cache=True, fastmath={"reassoc", "nnan", "nsz"}, error_model="numpy", _nrt=False)
+@njit(cache=True, fastmath={"reassoc", "nnan", "nsz"}, error_model="numpy", **LEAN)
 def _segment_power(action: Array, p_max_mw: float, segments: int, power: Array) -> None:
     """Both arrays are flat: a row's segments lie side by side."""
     for index in range(len(power)):
