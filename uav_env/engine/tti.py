@@ -2,6 +2,7 @@
 
 from uav_env.arrays import Array
 from uav_env.engine.state import Constants, Networks, Rows
+from uav_env.errors import InputError
 from uav_env.kernels import stage, vector_stage
 from uav_env.radio.link import add_interference, signal_over
 
@@ -98,6 +99,8 @@ def advance_clocks(networks: Networks, constants: Constants) -> bool:
 @stage
 def pay_rewards(value: Array, networks: Networks, reward: Array) -> None:
     """Add how much the value of each network's interval has grown since it was last paid."""
+    if len(value) != len(networks):  # a kernel does not check its indices
+        raise InputError("an objective's value() must return one number for each network")
     for n, network in enumerate(networks):
         if network.running:
             reward[n] += value[n] - network.paid
