@@ -1,7 +1,7 @@
 import numpy as np
 import pytest
 
-from uav_env import InputError, Scenario, UAVUplinkEnv, load_scenario
+from uav_env import PRESETS, TASKS, InputError, Scenario, UAVUplinkEnv, load_scenario
 
 TINY = {"preset": "small", "layout": {"sites": 1}}
 EVERYTHING = TINY | {
@@ -32,7 +32,7 @@ def test_every_key_refuses_an_absurd_number_by_name(value):
             load_scenario({section: {key: value}})
 
 
-@pytest.mark.filterwarnings("error::RuntimeWarning", "ignore:cell . is the strongest almost")
+@pytest.mark.filterwarnings("error::RuntimeWarning", "ignore::UserWarning")
 @pytest.mark.parametrize("base", [TINY, EVERYTHING])
 def test_every_key_at_its_limit_gives_finite_numbers_or_a_refusal(base):
     played = 0
@@ -77,3 +77,39 @@ def test_every_key_at_its_limit_gives_finite_numbers_or_a_refusal(base):
 def test_settings_that_make_no_sense_together_are_refused_by_name(changes, cause):
     with pytest.raises(InputError, match=cause):
         UAVUplinkEnv(scenario=changes).reset(seed=0)
+
+
+@pytest.mark.parametrize(
+    ("preset", "section", "values", "warning"),
+    [
+        ("3gpp_rma", "propagation", {"carrier_ghz": 700}, "carrier_ghz=700 .* 0.5 to 30 GHz"),
+        ("rural", "propagation", {"carrier_ghz": 39}, "0.5 to 30 GHz"),
+        ("urban_micro", "propagation", {"carrier_ghz": 0.4}, "0.5 to 100 GHz"),
+        ("paper", "propagation", {"carrier_ghz": 3.5}, "does not change the UAVs' path loss"),
+        ("rural", "propagation", {"exponent": 3}, "exponent has no effect"),
+        ("paper", "uav", {"height_m": (60, 2000)}, "height_m=2000 .* 1.5 to 300 m"),
+        ("rural", "layout", {"mast_height_m": 350}, "height=350 .* 10 to 150 m"),
+        ("urban_macro", "layout", {"inter_site_distance_m": 7000}, "distance_m=7000"),
+        ("rural", "radio", {"bandwidth_hz": 100e6}, "bandwidth_hz=1e.08"),
+        ("paper", "radio", {"bandwidth_hz": 20}, "is it in Hz"),
+    ],
+)
+def test_a_setting_outside_its_model_is_warned_of(preset, section, values, warning):
+    with pytest.warns(UserWarning, match=warning):
+        UAVUplinkEnv(scenario={"preset": preset, section: values})
+
+
+def test_ground_users_bring_their_models_range_to_any_path_loss():
+    law = {"carrier_ghz": 60, "intercept_db": 68}
+    with pytest.warns(UserWarning, match="0.5 to 30 GHz"):
+        UAVUplinkEnv(scenario={"propagation": law, "ground": {"enabled": True}})
+
+
+@pytest.mark.filterwarnings("error")
+def test_presets_tasks_and_a_law_of_ones_own_draw_no_warning():
+    for preset in PRESETS:
+        UAVUplinkEnv(scenario=preset)
+    for task in TASKS:
+        UAVUplinkEnv(task=task), UAVUplinkEnv(task=task, shifted=True)
+    law = {"carrier_ghz": 60, "intercept_db": 68}
+    UAVUplinkEnv(scenario={"propagation": law, "uav": {"height_m": 2000}})

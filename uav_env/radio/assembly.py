@@ -16,6 +16,7 @@ from uav_env.radio.fading import DelayLine, segment_centres_hz
 from uav_env.radio.layout import Cells, hexagonal_cells, surveyed_cells
 from uav_env.radio.network import Network
 from uav_env.radio.propagation import Aerial, LogDistance, PathLoss
+from uav_env.radio.validity import warn_outside_models
 from uav_env.scenario.parameters import MAX_POWER_OVER_NOISE_DB, Mast, Propagation, Scenario
 
 
@@ -36,6 +37,7 @@ def build_network(
         if sites is not None:
             scenario = scenario.updated({"layout": {"sites": sites}})
         cells = hexagonal_cells(scenario)
+    warn_outside_models(scenario, cells, own_path_loss=path_loss is not None)
     if path_loss or mast_antenna:  # a user's model may tell one cell from another
         cells = replace(cells, symmetry=None)
     return Network(

@@ -22,6 +22,7 @@ SECTOR_AZIMUTHS_DEG = (0.0, 120.0, 240.0)
 _ROOT3 = math.sqrt(3)
 _WRAP_SHIFTS = np.array([(3.5, 1.5 * _ROOT3), (-0.5, 2.5 * _ROOT3), (4, -_ROOT3)])
 _STEPS_PER_REACH = 20
+CELL_REACH = 2 / 3  # how far a site's cells reach, as a share of the distance between sites
 _MAX_REACH_M = 5000.0
 
 
@@ -131,7 +132,7 @@ def _covered_points(sites: Array, lone_spacing_m: float) -> tuple[Array, float]:
     tree = KDTree(sites)
     # The second neighbour, because the first is often another mast on the same roof.
     spacing = np.median(tree.query(sites, k=[min(3, len(sites))])[0]) or lone_spacing_m
-    reach = min(2 / 3 * spacing, _MAX_REACH_M)
+    reach = min(CELL_REACH * spacing, _MAX_REACH_M)
     step = reach / _STEPS_PER_REACH
     offsets = step * (np.mgrid[: 2 * _STEPS_PER_REACH, : 2 * _STEPS_PER_REACH] + 0.5) - reach
     disc = offsets.reshape(2, -1).T[np.hypot(*offsets).ravel() <= reach]
