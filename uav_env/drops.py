@@ -11,8 +11,9 @@ from typing import Any
 import numpy as np
 
 from uav_env.arrays import Array
+from uav_env.errors import check_choice
 from uav_env.files import as_drops, load_gains
-from uav_env.seeds import Purpose
+from uav_env.seeds import PURPOSES, Purpose
 
 TEST_SHARE = 0.2
 
@@ -29,6 +30,7 @@ def drops_for(purpose: Purpose, gains: Array) -> Array:
 
     A file of one distinct drop cannot be split, and serves every purpose.
     """
+    check_choice("purpose", purpose, PURPOSES)
     labels = drop_labels(gains)
     distinct = labels.max() + 1
     if distinct == 1:

@@ -1,7 +1,6 @@
 """The Gymnasium environment."""
 
 import warnings
-from numbers import Integral
 from typing import TYPE_CHECKING, Any
 
 import gymnasium as gym
@@ -10,7 +9,7 @@ from uav_env.arrays import Array, Observation
 from uav_env.engine.episode import Outcome
 from uav_env.engine.setup import Setup
 from uav_env.engine.simulation import Simulation, Step
-from uav_env.errors import InputError, check_choice
+from uav_env.errors import check_choice, check_whole
 
 if TYPE_CHECKING:
     from uav_env.rendering import Viewer
@@ -140,9 +139,8 @@ def chosen_drop(setup: Setup, reset_options: dict[str, Any] | None) -> int | Non
         warnings.warn(f"reset ignores {names}: it knows 'drop'. See gym.make", stacklevel=3)
     if drop is None:
         return None
-    if not (isinstance(drop, Integral) and int(drop) >= 0):
-        raise InputError(f"drop={drop!r} must be a whole number from 0")
+    drop = check_whole("drop", drop, least=0)
     if setup.gains is None or setup.bursty:
         message = "reset ignores 'drop': it picks a drop of your own gains, in full buffer"
         warnings.warn(message, stacklevel=3)
-    return int(drop)
+    return drop

@@ -3,7 +3,9 @@
 import difflib
 import importlib
 from collections.abc import Iterable
+from numbers import Integral
 from types import ModuleType
+from typing import Any
 
 
 class InputError(ValueError):
@@ -27,6 +29,15 @@ def check_choice(kind: str, value: object, accepted: Iterable[str]) -> None:
     names = list(accepted)
     if not isinstance(value, str) or value not in names:
         raise unknown(kind, value, names)
+
+
+def check_whole(name: str, value: Any, least: int = 1, most: int | None = None) -> int:
+    """Return the value as an `int`, if it is a whole number in this range. Booleans are not."""
+    whole = isinstance(value, Integral) and not isinstance(value, bool)
+    if not whole or value < least or (most is not None and value > most):
+        upper = "" if most is None else f" to {most}"
+        raise InputError(f"{name}={value!r} must be a whole number from {least}{upper}")
+    return int(value)
 
 
 def import_extra(module: str, extra: str) -> ModuleType:

@@ -5,6 +5,7 @@ from dataclasses import dataclass
 from typing import Any
 
 from uav_env.errors import InputError, check_choice
+from uav_env.scenario.options import Options
 
 FREE_OPTIONS = ("action", "step", "observe", "flat", "trace")
 """How a policy sees and acts is its own choice. A task fixes every other option."""
@@ -106,18 +107,18 @@ def task_options(name: str, shifted: bool = False) -> dict[str, Any]:
     """Return the options of `UAVUplink-v0` that a task, or its shifted variant, fixes."""
     check_choice("task", name, TASKS)
     task = TASKS[name]
-    return deepcopy(task.options | task.shift if shifted else task.options)
+    return deepcopy(task.options | task.shift if _is_shifted(shifted) else task.options)
 
 
-def with_task(keywords: dict[str, Any], defaults: dict[str, Any]) -> dict[str, Any]:
+def with_task(keywords: dict[str, Any]) -> dict[str, Any]:
     """Return an env's keywords with those of their `task` filled in. Refuse any that differ."""
-    name, shifted = keywords.get("task"), keywords.get("shifted", False)
+    name, shifted = keywords.get("task"), _is_shifted(keywords.get("shifted", False))
     if name is None:
         if shifted:
             raise InputError("shifted=True picks a task's variant: name the task")
         return keywords
-    fixed = task_options(name, bool(shifted))
-    for key, own in (defaults | fixed).items():
+    fixed = task_options(name, shifted)
+    for key, own in (dict(Options()) | fixed).items():
         value = keywords.get(key, own)
         if key not in (*FREE_OPTIONS, "task", "shifted") and not _same(value, own):
             raise InputError(
@@ -125,6 +126,11 @@ def with_task(keywords: dict[str, Any], defaults: dict[str, Any]) -> dict[str, A
                 "For another network, make UAVUplink-v0 without a task"
             )
     return keywords | fixed
+
+
+def _is_shifted(value: Any) -> bool:
+    """Read the flag as the env's options do, where the text "false" means False."""
+    return Options(shifted=value).shifted
 
 
 def _same(value: Any, own: Any) -> bool:

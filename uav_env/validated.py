@@ -1,8 +1,10 @@
 """The base of every group of settings: frozen, closed to unknown keys, and clear about faults."""
 
+from collections.abc import Callable
 from typing import Any
 
-from pydantic import BaseModel, ConfigDict, ValidationError, model_validator
+import numpy as np
+from pydantic import BaseModel, ConfigDict, ValidationError, field_validator, model_validator
 
 from uav_env.errors import InputError, unknown
 
@@ -26,6 +28,20 @@ class Settings(BaseModel):
                 if key not in cls.model_fields:
                     raise unknown("option", key, cls.model_fields)
         return values
+
+    @field_validator("*", mode="wrap")
+    @classmethod
+    def _refuse_booleans_as_numbers(cls, value: Any, validate: Callable[[Any], Any]) -> Any:
+        """Otherwise `p_max_dbm = false` would be 0 dBm."""
+        result = validate(value)
+        if _holds_boolean(value) and not _holds_boolean(result):
+            raise ValueError(f"{value!r} is not a number")
+        return result
+
+
+def _holds_boolean(value: Any) -> bool:
+    items = value if isinstance(value, list | tuple) else [value]
+    return any(isinstance(item, bool | np.bool_) for item in items)
 
 
 def _describe(error: ValidationError) -> str:

@@ -18,8 +18,9 @@ from uav_env.engine.episode import Outcome
 from uav_env.engine.setup import Setup
 from uav_env.engine.simulation import Simulation, Step
 from uav_env.env import UAVUplinkEnv, chosen_drop
-from uav_env.errors import InputError, check_choice
+from uav_env.errors import InputError, check_choice, check_whole
 
+check_count = check_whole  # TEMP-ALIAS
 Seeds: TypeAlias = int | Sequence[int | None] | None
 
 
@@ -88,9 +89,8 @@ class BaseVectorEnv(VectorEnv, ABC):
         """
         if index is None:
             return list(self.call("outcome"))
-        if index not in range(self.num_envs):
-            raise InputError(f"index={index!r} must be from 0 to {self.num_envs - 1}")
-        return self.apply({int(index): methodcaller("outcome")})[0]
+        index = check_whole("index", index, 0, self.num_envs - 1)
+        return self.apply({index: methodcaller("outcome")})[0]
 
     @property
     def np_random(self) -> np.random.Generator:
@@ -140,9 +140,9 @@ class UAVUplinkVectorEnv(BaseVectorEnv):
         setup: Setup | None = None,
         **options: Any,
     ) -> None:
-        check_count("num_envs", num_envs)
+        check_whole("num_envs", num_envs)
         if max_episode_steps not in (None, -1):  # -1 is Gymnasium's word for no limit
-            check_count("max_episode_steps", max_episode_steps)
+            check_whole("max_episode_steps", max_episode_steps)
         if not isinstance(autoreset_mode, AutoresetMode):
             check_choice("autoreset_mode", autoreset_mode, [mode.value for mode in AutoresetMode])
         self.simulation: Simulation = Simulation(setup or Setup.from_options(**options), num_envs)
@@ -241,8 +241,3 @@ def _call(name: str, arguments: tuple[Any, ...], keywords: dict[str, Any], env: 
 def masked(info: dict[str, Any], mask: Array) -> dict[str, Any]:
     """Add Gymnasium's "_key" flags, which say for which envs each key holds."""
     return info | {f"_{key}": mask.copy() for key in info}
-
-
-def check_count(name: str, value: Any) -> None:
-    if not isinstance(value, Integral) or int(value) < 1:
-        raise InputError(f"{name}={value!r} must be a whole number from 1")

@@ -1,4 +1,4 @@
-"""`flat`, `trace`, time limits, outcomes and reset options, on every face."""
+"""`flat`, `trace`, time limits, outcomes and reset options, through every API."""
 
 import warnings
 
@@ -12,18 +12,22 @@ from stable_baselines3.common.env_checker import check_env as check_for_sb3
 
 import uav_env
 from uav_env import InputError, UAVUplinkEnv
+from uav_env.drops import keep_drops
+from uav_env.engine.scheduling import ProportionalFair
+from uav_env.seeds import episode_seed
+from uav_env.tasks import task_options
 
 NOISE_MW = 9e6 * 10 ** (-17.1)
 BUSY = {
     "preset": "small",
     "traffic": {"duration_s": 0.1, "warm_up_s": 0, "arrivals_per_cell_s": 80, "upload_bits": 3e5},
 }
-FACES = {
+APIS = {
     "single": UAVUplinkEnv,
     "vector": lambda **options: uav_env.UAVUplinkVectorEnv(2, **options),
     "parallel": uav_env.parallel_env,
 }
-every_face = pytest.mark.parametrize("face", FACES.values(), ids=FACES)
+every_api = pytest.mark.parametrize("make", APIS.values(), ids=APIS)
 
 
 @pytest.mark.filterwarnings("error")
@@ -129,14 +133,14 @@ def test_a_reset_gives_the_keys_and_types_of_a_step(trace):
     assert first == second and not infos[0]["se"].any()
 
 
-@every_face
-def test_an_outcome_needs_a_reset(face):
+@every_api
+def test_an_outcome_needs_a_reset(make):
     with pytest.raises(gym.error.ResetNeeded, match="reset"):
-        face(scenario="small").outcome()
+        make(scenario="small").outcome()
 
 
 @pytest.mark.parametrize("mode", list(AutoresetMode))
-def test_every_face_gives_the_outcome_of_the_episode_that_just_ended(mode):
+def test_every_api_gives_the_outcome_of_the_episode_that_just_ended(mode):
     single, many = UAVUplinkEnv(scenario="small"), uav_env.parallel_env(scenario="small")
     vector = uav_env.UAVUplinkVectorEnv(2, mode, scenario="small")
     single.reset(seed=1), many.reset(seed=1), vector.reset(seed=0)
@@ -150,7 +154,7 @@ def test_every_face_gives_the_outcome_of_the_episode_that_just_ended(mode):
         np.testing.assert_allclose(outcome.se, np.mean(se, axis=0))
 
 
-@every_face
+@every_api
 @pytest.mark.parametrize(
     ("options", "given"),
     [
@@ -159,29 +163,104 @@ def test_every_face_gives_the_outcome_of_the_episode_that_just_ended(mode):
         ({"gains": [[1e-10]], "traffic": "bursty"}, {"drop": 0}),
     ],
 )
-def test_a_reset_option_without_effect_is_named(face, options, given):
+def test_a_reset_option_without_effect_is_named(make, options, given):
     with pytest.warns(UserWarning, match=f"ignores '{next(iter(given))}'"):
-        face(**options).reset(seed=0, options=given)
+        make(**options).reset(seed=0, options=given)
 
 
-@every_face
-def test_a_drop_is_honoured_in_silence(face):
-    env = face(gains=np.array([1e-10, 1e-9])[:, None, None], flat=True)
+@every_api
+def test_a_drop_is_honoured_in_silence(make):
+    env = make(gains=np.array([1e-10, 1e-9])[:, None, None], flat=True)
     with warnings.catch_warnings(action="error"):
         seen = [env.reset(seed=0, options={"drop": drop})[0] for drop in (0, 1)]
     assert not data_equivalence(*seen)
 
 
-@every_face
+@every_api
 @pytest.mark.parametrize("objective", ["proportional_fair", "max_min"])
-def test_a_reward_that_pays_to_stall_warns_in_bursty_traffic_alone(face, objective):
+def test_a_reward_that_pays_to_stall_warns_in_bursty_traffic_alone(make, objective):
     with pytest.warns(UserWarning, match=f"{objective}.*stall"):
-        face(sites=1, traffic="bursty", objective=objective)
+        make(sites=1, traffic="bursty", objective=objective)
     with warnings.catch_warnings(action="error"):
-        face(sites=1, objective=objective), face(sites=1, traffic="bursty", objective="delay")
+        make(sites=1, objective=objective), make(sites=1, traffic="bursty", objective="delay")
 
 
 @pytest.mark.parametrize("limit", [0, 2.5, "7"])
 def test_a_bad_time_limit_is_named(limit):
     with pytest.raises(InputError, match="max_episode_steps"):
         uav_env.UAVUplinkVectorEnv(2, max_episode_steps=limit)
+
+
+@every_api
+@pytest.mark.parametrize("no", ["false", "False", "no", "0", 0, np.False_])
+def test_a_flag_given_as_text_or_a_number_means_what_it_says(make, no):
+    setup = make(task="small", shifted=no, flat=no, trace=no).setup
+    assert setup.scenario.uav.height_m == (60, 60) and not setup.options.flat
+    assert make(sites=1, shifted=no).setup.options.shifted is False
+    assert task_options("small", no) == task_options("small")
+    assert make(task="small", shifted="true").setup.scenario.uav.height_m == (100, 100)
+
+
+def test_a_number_given_as_text_means_that_number():
+    scenario = {"uav": {"height_m": "80"}, "ground": {"enabled": "false"}}
+    setup = UAVUplinkEnv(
+        sites="2", uavs_per_cell="2", active_fraction="0.5", scenario=scenario
+    ).setup
+    assert (setup.rows, setup.active_fraction) == (12, (0.5, 0.5))
+    assert setup.scenario.uav.height_m == (80, 80) and not setup.scenario.ground.enabled
+
+
+@pytest.mark.parametrize(
+    ("options", "named"),
+    [
+        ({"task": "small", "shifted": "maybe"}, "shifted='maybe'"),
+        ({"task": "small", "shifted": 2}, "shifted=2"),
+        ({"sites": True}, "sites: True is not a number"),
+        ({"uavs_per_cell": np.True_}, "uavs_per_cell"),
+        ({"active_fraction": [False, True]}, "active_fraction"),
+        ({"scenario": {"uav": {"p_max_dbm": False}}}, "p_max_dbm: False is not a number"),
+        ({"scenario": {"uav": {"height_m": True}}}, "height_m"),
+        ({"num_envs": True}, "num_envs=True"),
+        ({"workers": True}, "workers=True"),
+        ({"max_episode_steps": True}, "max_episode_steps=True"),
+        ({"scheduler": ProportionalFair}, "not a class"),
+    ],
+)
+def test_a_value_of_the_wrong_kind_is_refused_by_name(options, named):
+    with pytest.raises(InputError, match=named):
+        gym.make_vec("UAVUplink-v0", **options)
+
+
+def test_numpy_integers_give_the_same_seeds_and_a_misspelt_purpose_is_refused():
+    assert episode_seed("training", np.int32(5), np.uint8(1)) == 3 * 2**61 + 5 * 2**30 + 1
+    for arguments in ("testing", 0, 0), ("test", 0, -1), ("test", 0, 2**30), ("test", 1.5, 0):
+        with pytest.raises(InputError):
+            episode_seed(*arguments)
+    with pytest.raises(InputError, match="did you mean 'test'"):
+        keep_drops({"gains": np.ones((5, 2, 2))}, "Test")
+
+
+@pytest.mark.filterwarnings("error")
+def test_a_boolean_action_switches_each_uav_fully_on_or_off():
+    options = {"scenario": "small", "action": "wideband", "active_fraction": 1}
+    single, vector, many = (make(**options) for make in APIS.values())
+    single.reset(seed=0), vector.reset(seed=0), many.reset(seed=0)
+    mask = np.arange(9) % 2 == 0
+    infos = many.step(dict(zip(many.agents, mask[:, None], strict=True)))[4]
+    for power_mw in (
+        single.step(mask)[4]["power_mw"],
+        single.step(mask.tolist())[4]["power_mw"],
+        single.step(np.where(mask, 1, -1))[4]["power_mw"],
+        single.setup.actions.to_power_mw(mask),
+        vector.step([mask, mask])[4]["power_mw"][1],
+        np.concatenate([info["power_mw"] for info in infos.values()]),
+    ):
+        np.testing.assert_allclose(power_mw.sum(axis=1), mask * 10**2.3)
+
+
+@pytest.mark.parametrize("dtype", [int, np.uint8])
+def test_an_integer_mask_is_told_that_zero_is_not_off(dtype):
+    env = UAVUplinkEnv(scenario="small", action="wideband")
+    env.reset(seed=0)
+    with pytest.warns(UserWarning, match="0 is not off"):
+        env.step((np.arange(9) % 2).astype(dtype))

@@ -2,6 +2,7 @@
 
 import inspect
 import math
+import multiprocessing
 from collections.abc import Callable
 from dataclasses import dataclass
 from functools import cached_property
@@ -48,7 +49,7 @@ class Setup:
 
     @classmethod
     def from_options(cls, **keywords: Any) -> Self:
-        options = Options(**with_task(keywords, dict(Options())))
+        options = Options(**with_task(keywords))
         scenario = load_scenario(options.scenario)
         network, gains = None, None
         if options.gains is None:
@@ -160,12 +161,17 @@ class Setup:
 def _named(option: str, name: str, units: dict[str, Unit]) -> Unit:
     if name not in units:
         *others, last = map(repr, units)
-        raise InputError(f"{option}={name!r}: must be {', '.join(others)} or {last}")
+        message = f"{option}={name!r}: must be {', '.join(others)} or {last}"
+        if multiprocessing.parent_process():
+            message += ". A worker process knows only the names that a script adds on import"
+        raise InputError(message)
     return units[name]
 
 
 def _network(options: Options, scenario: Scenario) -> Network:
     sites = options.sites
+    if isinstance(sites, str) and sites.strip().isdecimal() and not Path(sites).exists():
+        sites = int(sites)
     if isinstance(sites, str | Path | dict):
         sites = _read(load_sites, sites)
     return build_network(
@@ -205,6 +211,8 @@ def _read(reader: Callable[..., Any], source: str | Path | dict[str, Any]) -> An
 
 
 def _plug_in(name: str, given: Any, protocol: type) -> Any:
+    if isinstance(given, type):
+        raise InputError(f"{name} takes an object, not a class: try {name}={given.__name__}()")
     if given is not None and not isinstance(given, protocol):
         needs = ", ".join(key for key in vars(protocol) if not key.startswith("_"))
         raise InputError(f"{name}={given!r} must follow uav_env.{protocol.__name__}: {needs}")

@@ -11,19 +11,17 @@ import numpy as np
 
 from uav_env.arrays import Array
 from uav_env.engine.threads import even_parts
-from uav_env.errors import InputError
+from uav_env.errors import InputError, check_whole
 from uav_env.parallel.worker import Worker
-from uav_env.vector import BaseVectorEnv, Seeds, SubEnv, UAVUplinkVectorEnv, check_count
+from uav_env.vector import BaseVectorEnv, Seeds, SubEnv, UAVUplinkVectorEnv
 
 MAX_WORKERS = 256
 
 
 def make_vector_env(num_envs: int = 1, workers: int = 1, **options: Any) -> BaseVectorEnv:
     """Return what `gym.make_vec` gives. `workers` counts this process too."""
-    check_count("num_envs", num_envs)
-    check_count("workers", workers)
-    if workers > MAX_WORKERS:
-        raise InputError(f"workers={workers} is too many: the limit is {MAX_WORKERS}")
+    check_whole("num_envs", num_envs)
+    check_whole("workers", workers, most=MAX_WORKERS)
     if min(workers, num_envs) == 1:
         return UAVUplinkVectorEnv(num_envs, **options)
     if multiprocessing.current_process().daemon:

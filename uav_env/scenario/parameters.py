@@ -3,6 +3,7 @@
 A value marked *inferred* is one that the paper leaves unsaid; see docs/reproduction.md.
 """
 
+from numbers import Real
 from typing import Annotated, Any, Literal, Self
 
 from pydantic import AfterValidator, BeforeValidator, Field, model_validator
@@ -24,7 +25,7 @@ TERRAINS = {"log_distance": "rma", "rma_av": "rma", "uma_av": "uma", "umi_av": "
 
 
 def _as_pair(value: Any) -> Any:
-    return (value, value) if isinstance(value, int | float) else value
+    return (value, value) if isinstance(value, Real | str) else value
 
 
 def _ascending(pair: tuple[float, float]) -> tuple[float, float]:
