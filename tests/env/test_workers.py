@@ -2,8 +2,10 @@
 
 import gc
 import multiprocessing
+import os
 import subprocess
 import sys
+from multiprocessing.connection import Connection
 
 import gymnasium as gym
 import numpy as np
@@ -14,6 +16,7 @@ from gymnasium.vector import AutoresetMode
 import baselines
 from uav_env import InputError
 
+pytestmark = pytest.mark.slow
 BURSTY = {
     "layout": {"sites": 2},
     "traffic": {"duration_s": 0.06, "warm_up_s": 0, "arrivals_per_cell_s": 80, "upload_bits": 1e5},
@@ -91,18 +94,61 @@ def test_workers_end_with_their_env_and_their_death_is_named():
     last.kill()
     with pytest.raises(InputError, match="died"):
         killed.reset(seed=0)
+    assert killed.reset(seed=0)[0] in killed.observation_space
     with pytest.raises(InputError, match="closed"):
         closed.reset(seed=0)
 
 
-@pytest.mark.slow
-def test_workers_start_where_python_does_not_fork(root):
-    program = (
-        "import gymnasium as gym, multiprocessing; multiprocessing.set_start_method('spawn')\n"
-        "envs = [gym.make_vec('uav_env:UAVUplink-v0', 2, workers=n, sites=1) for n in (1, 2)]\n"
-        "one, two = (env.reset(seed=0)[0]['gain'] for env in envs); print((one == two).all())"
-    )
-    assert subprocess.check_output([sys.executable, "-c", program], cwd=root) == b"True\n"
+OWN_CLASSES = """
+import multiprocessing, sys, gymnasium as gym, numpy as np, uav_env
+
+class Doubled(uav_env.Objective):
+    def value(self, rows, networks):
+        return 2 * rows["interval_se"].sum(axis=1)
+
+class Pair(uav_env.FullBuffer):
+    def draw(self, rng):
+        return np.array([0, 2]), np.zeros(2)
+
+class Flat:
+    def loss_db(self, paths):
+        return 90 + 0 * paths.distance_m, 1.0
+
+multiprocessing.set_start_method(sys.argv[1])
+uav_env.OBJECTIVES["doubled"], uav_env.TRAFFIC_MODELS["pair"] = Doubled, Pair
+uav_env.PRESETS["tiny"] = {"layout": {"sites": 1}}
+options = {"objective": "doubled", "traffic": "pair", "scenario": "tiny", "path_loss": Flat()}
+for workers in (1, 2):
+    envs = gym.make_vec("UAVUplink-v0", 2, workers=workers, **options)
+    envs.reset(seed=0)
+    print(envs.step(np.ones(envs.action_space.shape, np.float32))[1].tolist())
+"""
+
+
+@pytest.mark.parametrize("method", sorted({*multiprocessing.get_all_start_methods()} - {"fork"}))
+def test_a_scripts_own_classes_reach_workers_that_are_not_forked(root, method):
+    printed = subprocess.check_output([sys.executable, "-c", OWN_CLASSES, method], cwd=root)
+    alone, split = printed.splitlines()
+    assert alone == split
+
+
+@pytest.mark.parametrize("moment", ["send", "recv"])
+def test_ctrl_c_in_the_middle_of_a_message_demands_a_reset_and_no_more(moment, monkeypatch):
+    one, two = (make(workers=n, sites=1) for n in (1, 2))
+    action = np.zeros(two.action_space.shape, np.float32)
+    two.reset(seed=0)
+
+    def interrupted(pipe, *_):
+        os.write(pipe.fileno(), b"\0\0") if moment == "send" else os.read(pipe.fileno(), 2)
+        raise KeyboardInterrupt
+
+    with monkeypatch.context() as patch, pytest.raises(KeyboardInterrupt):
+        patch.setattr(Connection, moment, interrupted)
+        two.step(action)
+    with pytest.raises(gym.error.ResetNeeded):
+        two.step(action)
+    assert data_equivalence(one.reset(seed=1), two.reset(seed=1), exact=True)
+    assert data_equivalence(one.step(action), two.step(action), exact=True)
 
 
 @pytest.mark.parametrize("workers", [0, 1.5, "two", 257])
