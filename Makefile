@@ -2,7 +2,7 @@ PYTHON ?= python3
 BIN := .venv/bin
 INSTALL := $(BIN)/python -m pip install --quiet --constraint constraints.txt --editable
 
-.PHONY: evaluate train reproduce bench test lint
+.PHONY: evaluate train reproduce bench docs test test-wide lint
 
 evaluate: .venv/core
 	$(BIN)/python evaluate.py $(ARGS)
@@ -15,6 +15,9 @@ train: .venv/train
 
 bench: .venv/core
 	$(BIN)/python -m benchmarks $(ARGS)
+
+docs: .venv/docs
+	$(BIN)/mkdocs build --strict
 
 test: .venv/dev
 	$(BIN)/python -m pytest --numprocesses 2 $(ARGS)
@@ -32,6 +35,6 @@ $(BIN)/python:
 	$(INSTALL) .
 	@touch $@
 
-.venv/train .venv/dev: pyproject.toml | $(BIN)/python
+.venv/train .venv/docs .venv/dev: pyproject.toml | $(BIN)/python
 	$(INSTALL) ".[$(@F)]"
-	@touch $@ .venv/core
+	@touch $@ .venv/core $(if $(filter %dev,$@),.venv/train .venv/docs)
