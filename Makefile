@@ -22,6 +22,11 @@ docs: .venv/docs
 test: .venv/dev
 	$(BIN)/python -m pytest --numprocesses 2 $(ARGS)
 
+# The numerical tests again, on kernels that round as they would with wider vectors.
+NUMERICAL := tests/env tests/radio tests/tasks tests/solvers tests/experts tests/learning/test_sb3_env.py
+test-wide: .venv/dev
+	UAV_UPLINK_VECTOR_WIDTH=16 $(BIN)/python -m pytest --numprocesses 2 -m "not slow" $(NUMERICAL) $(ARGS)
+
 lint: .venv/dev
 	$(BIN)/ruff check .
 	$(BIN)/ruff format --check .

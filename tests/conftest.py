@@ -18,6 +18,12 @@ os.environ["MPLBACKEND"] = "agg"
 if "PYTEST_XDIST_WORKER" not in os.environ:  # the workers share their parent's
     os.environ["UAV_UPLINK_CACHE"] = tempfile.mkdtemp(prefix="uav-uplink-tests-")
     atexit.register(shutil.rmtree, os.environ["UAV_UPLINK_CACHE"], ignore_errors=True)
+if width := os.environ.get("UAV_UPLINK_VECTOR_WIDTH"):
+    # Kernels then round as on a CPU with vectors this wide. They need a cache of their own.
+    import llvmlite.binding
+
+    llvmlite.binding.set_option("", f"-force-vector-width={int(width)}")
+    os.environ["NUMBA_CACHE_DIR"] = str(Path(os.environ["UAV_UPLINK_CACHE"], "kernels"))
 settings.register_profile("quick", deadline=None, derandomize=True, max_examples=40, database=None)
 settings.load_profile("quick")
 
