@@ -10,6 +10,7 @@ from pathlib import Path
 
 import griffe
 from mkdocs.config.defaults import MkDocsConfig
+from mkdocs.exceptions import PluginError
 from mkdocs.structure.files import File, Files
 
 ROOT = Path(__file__).resolve().parents[2]
@@ -37,13 +38,23 @@ def entries(package: str, loader: griffe.GriffeLoader) -> Iterator[str]:
         if module.partition(".")[0] != package:
             continue
         for path in (f"{module}.{name}" for name in names):
-            found = loader.modules_collection[path]
+            found = find(path, loader)
             if found.canonical_path in shown:
                 continue
             shown.add(found.canonical_path)
             members = [*fields(found), *methods.get(path, [])] if found.is_class else []
             options = {"members": members, "heading": path, "toc_label": path.partition(".")[2]}
             yield f"::: {path}\n    options: {json.dumps(options)}"
+
+
+def find(path: str, loader: griffe.GriffeLoader) -> griffe.Object:
+    try:
+        return loader.modules_collection[path]
+    except KeyError:
+        raise PluginError(
+            f"interface.md lists {path}, which is not in the source. If it is imported on first "
+            "use, also import it under `if TYPE_CHECKING:`"
+        ) from None
 
 
 def fields(found: griffe.Class) -> list[str]:
