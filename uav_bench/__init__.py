@@ -10,11 +10,11 @@ from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
     from uav_bench.api import evaluate
-    from uav_bench.contenders.entry import Entry
+    from uav_bench.core.entry import Entry
 
 __all__ = ["Entry", "evaluate"]
 
-_HOMES = {"Entry": "uav_bench.contenders.entry", "evaluate": "uav_bench.api"}
+_HOMES = {"Entry": "uav_bench.core.entry", "evaluate": "uav_bench.api"}
 
 
 def __getattr__(name: str) -> Any:

@@ -4,12 +4,13 @@ from os import PathLike
 from pathlib import Path
 from typing import Any
 
-from uav_bench.contenders import user_code
-from uav_bench.evaluation import Drops, Evaluation
+from uav_bench.core import user_code
+from uav_bench.core.evaluation import Drops, Request
 from uav_bench.exports import Exports
-from uav_bench.running import run
+from uav_bench.report.results import record_of
+from uav_bench.run.workers import Workers
+from uav_bench.scoring import Output, score
 from uav_bench.suite.playing import Suite
-from uav_bench.workers import Workers
 from uav_env.errors import InputError
 
 
@@ -30,27 +31,44 @@ def evaluate(
 ) -> dict[str, Any]:
     """Play policies on the same test networks, beside OLPC. Return the content of results.json.
 
-    policies: by name, each a spec, an `Entry`, an object with `predict` or a function; or a list
-        of those, for one policy's training seeds. A list of specs, or one policy, will also do.
-    episodes: by default a task's own, every drop of `gains`, 40 drops, or 2 long episodes.
-    out: a folder for the files that evaluate.py writes. With `trace`, trace.csv is among them.
-    suite: play every task, and return the content of suite.json.
-    versus: the name of a second policy to measure gains against.
-    drops: "all" of a user's `gains`, or those that are kept for the "test".
-    jobs, cluster: where specs are played. Objects are played in this process.
-    verbose: show the progress and the tables.
-    env: the options of `UAVUplink-v0`. With `task=NAME`, and perhaps `shifted=True`, each policy
-        also gets its score.
+    ```python
+    results = uav_bench.evaluate({"mine": model, "fair": "td_fair"}, task="qos")
+    print(results["policies"]["mine"]["score"])
+    ```
+
+    Args:
+        policies: A dict by name, a list of specs, or one policy. A policy is a spec, an `Entry`,
+            an object with `predict`, a torch module or a function. In a dict, a list of these
+            stands for the training seeds of one policy.
+        episodes: By default a task's own number, every drop of `gains`, 40 drops, or 2 long
+            episodes.
+        seed: Picks the networks.
+        out: A folder for the files that evaluate.py writes. By default nothing is written.
+        suite: Play every task, and return the content of suite.json.
+        versus: The name of a second policy to measure gains against.
+        drops: Play "all" drops of your own `gains`, or those that are kept for the "test".
+        trace: Also write trace.csv, which has every TTI, to `out`.
+        jobs: How many processes play the specs; by default one for each core. Objects are
+            always played in this process.
+        cluster: The address of a Dask scheduler that plays the specs.
+        verbose: Show the progress and the tables.
+        **env: The options of `UAVUplink-v0`. With `task=NAME`, and perhaps `shifted=True`, each
+            policy also gets its score.
     """
-    folder = None if out is None else Path(out).expanduser()
-    if trace and folder is None:
+    switches = {"suite": suite, "trace": trace, "verbose": verbose, "shifted": env.get("shifted")}
+    for name, value in switches.items():
+        if isinstance(value, str | bytes):  # the text "false" would count as true
+            raise InputError(f"{name}={value!r} must be True or False, without quotes")
+    if trace and out is None:
         raise InputError("trace=True writes trace.csv: give a folder as out")
-    exports = Exports(trace=folder / "trace.csv" if trace and folder else None)
-    workers = Workers(jobs, cluster, verbose)
     if suite and (versus or drops or trace):
         raise InputError("versus, drops and trace go with one evaluation, not with the suite")
+    folder = None if out is None else Path(out).expanduser()
+    workers = Workers(jobs, cluster, verbose)
     with user_code.afresh():
         if suite:
             return Suite(policies, env, episodes, seed).run(folder, workers)
-        evaluation = Evaluation(policies, env, episodes, seed, versus, drops=drops)
-        return run(evaluation, folder, workers, exports).record
+        output = Output(folder, exports=Exports(trace="" if trace else None))
+        return record_of(
+            score(Request(policies, env, episodes, seed, versus, drops), workers, output)
+        )

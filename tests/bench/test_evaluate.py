@@ -11,7 +11,7 @@ import pytest
 
 import baselines
 from baselines.solvers.gp import solver as gp
-from uav_bench.folders import locked
+from uav_bench.storage.folders import locked
 
 SMALL = ("--scenario", "small", "--episodes", 4)
 BURSTY = (

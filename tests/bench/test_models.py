@@ -71,7 +71,7 @@ def trained(algorithm, envs, **more):
         more |= {"n_steps": 25, "batch_size": 25, "n_epochs": 1}
     elif algorithm is not A2C:
         more |= {"buffer_size": 50}
-    model = algorithm(kind + "Policy", envs, policy_kwargs=shape, seed=0, device="cpu", **more)
+    model = algorithm(kind + "Policy", envs, policy_kwargs=shape, seed=1000, device="cpu", **more)
     model.learn(25)
     if hasattr(model.policy, "action_net"):
         with torch.no_grad():

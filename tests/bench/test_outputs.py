@@ -13,7 +13,7 @@ import pytest
 import uav_bench
 from uav_bench import Entry
 from uav_bench.cli import jobs
-from uav_bench.folders import RESULT_FILES
+from uav_bench.storage.folders import RESULT_FILES
 from uav_env import UAVUplinkEnv
 
 OLPC = ("--scenario", "small", "--policy", "olpc", "--jobs", 1)

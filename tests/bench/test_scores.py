@@ -7,7 +7,7 @@ from hypothesis import strategies as st
 from hypothesis.extra.numpy import arrays
 from scipy import stats
 
-from uav_bench import bootstrap, scores
+from uav_bench.stats import bootstrap, scores
 
 TABLES = arrays(float, (4, 5), elements=st.integers(-3, 9))  # [task, run], with many ties
 

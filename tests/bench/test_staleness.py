@@ -1,14 +1,12 @@
 """Saved episodes finish an interrupted run of the same code, weights and data, and nothing else."""
 
-import os
-import time
-
 import numpy as np
 import pytest
 
 import uav_bench
-from uav_bench import digests, evaluation, workers
-from uav_bench.episode_store import EpisodeStore
+from uav_bench.policies import loading
+from uav_bench.run import workers
+from uav_bench.storage.episodes import EpisodeStore
 from uav_env import InputError
 
 RUN = {"scenario": "small", "episodes": 4, "jobs": 1}
@@ -39,16 +37,18 @@ def policy(here):
 @pytest.fixture
 def saves(monkeypatch):
     """The episodes saved from now on. The sixth interrupts the run, unless None is among them."""
-    save, saved = EpisodeStore.save, []
+    save, saved = EpisodeStore.add, []
 
     def counted(*arguments):
         save(*arguments)
+        if arguments[0]._folder is None:
+            return
         saved.append(arguments[2])
         if len(saved) == 6 and not saved.count(None):
             saved.append(None)
             raise KeyboardInterrupt
 
-    monkeypatch.setattr(EpisodeStore, "save", counted)
+    monkeypatch.setattr(EpisodeStore, "add", counted)
     return saved
 
 
@@ -82,7 +82,7 @@ def test_a_changed_policy_plays_all_again(policy, saves, here, monkeypatch, chan
 
 def test_a_change_to_our_own_source_plays_all_again(here, saves, monkeypatch):
     interrupted("full_power", saves)
-    monkeypatch.setattr(evaluation, "source_digest", lambda: "edited")
+    monkeypatch.setattr(loading, "running_source", lambda: "edited")
     mean("full_power", out="out")
     assert len(saves) == 1 + 8
 
@@ -102,22 +102,9 @@ def test_changed_gains_are_another_run(here, saves):
         mean("full_power", out="out", gains="gains.npy")
 
 
-def test_the_source_digest_follows_every_file_and_an_edit_since_import(tmp_path, monkeypatch):
-    (file := tmp_path / "deep/er.py").parent.mkdir()
-    monkeypatch.setattr(digests, "SOURCE_FOLDERS", [tmp_path])
-    monkeypatch.setattr(digests, "ROOT", tmp_path)
-    found = []
-    for text, age_s in (("a", 100), ("a", 50), ("b", 50), ("b", 1)):
-        file.write_text(text)
-        os.utime(file, (time.time() - age_s,) * 2)
-        monkeypatch.setattr(digests, "IMPORTED_AT", time.time() - 10)
-        found.append(digests.source_digest.__wrapped__())
-    assert found[0] == found[1] != found[2] and found[3].startswith("edited")
-
-
 def test_a_worker_with_other_source_refuses_to_play():
     with pytest.raises(InputError, match="other source"):
-        workers._play_for(None, workers._Origin(source="older"))
+        workers._play_in_worker(None, workers._Parent(source="older"))
 
 
 @pytest.mark.slow

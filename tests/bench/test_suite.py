@@ -10,8 +10,9 @@ from agents.runs import PRETRAINED
 from baselines import POLICIES
 from baselines.policies import tuning
 from baselines.rollout import Scorekeeper
-from uav_bench import Entry, episode_store
-from uav_bench.results import Results
+from uav_bench import Entry
+from uav_bench.storage import episodes
+from uav_bench.suite import playing
 from uav_bench.suite.checking import Submission
 from uav_bench.suite.suites import SUITES
 from uav_env import InputError
@@ -95,7 +96,7 @@ def test_a_policy_that_can_play_no_task_is_refused_before_any_episode(plays):
 def test_an_interrupted_suite_carries_on(plays, monkeypatch):
     whole = uav_bench.evaluate("random", suite=True, jobs=1)
     with monkeypatch.context() as patch, pytest.raises(KeyboardInterrupt):
-        patch.setattr(Results, "write", lambda *_: signal.default_int_handler(0, None))
+        patch.setattr(playing, "write_report", lambda *_: signal.default_int_handler(0, None))
         uav_bench.evaluate("random", suite=True, jobs=1, out="out")
     plays.clear()
     rest = uav_bench.evaluate("random", suite=True, jobs=1, out="out")
@@ -212,7 +213,7 @@ def test_the_suite_is_the_same_on_two_cores_and_notices_a_task_that_a_script_cha
     monkeypatch.setattr(tuning, "MAX_EPISODES", TUNING_EPISODES)  # as the workers have it
     found = []
     for jobs in (2, 1):
-        monkeypatch.setattr(episode_store, "cache_folder", lambda jobs=jobs: tmp_path / str(jobs))
+        monkeypatch.setattr(episodes, "cache_folder", lambda jobs=jobs: tmp_path / str(jobs))
         suite = uav_bench.evaluate("random", suite=True, jobs=jobs)
         found.append({name: entry["returns"] for name, entry in suite["tasks"]["small"].items()})
     assert found[0] == found[1]

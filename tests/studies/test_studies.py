@@ -5,7 +5,16 @@ import pytest
 
 from baselines.policies import paper_tuning
 from uav_bench.report import page
-from uav_bench.studies import PAPER, STUDIES, Lab, calibration, coexistence, jumps, link, published
+from uav_bench.studies import (
+    PAPER,
+    STUDIES,
+    StudyRun,
+    calibration,
+    coexistence,
+    jumps,
+    link,
+    published,
+)
 from uav_env import InputError, load_scenario
 
 BRIEF = {"duration_s": 0.06, "warm_up_s": 0, "upload_bits": 2e4, "arrivals_per_cell_s": 50}
@@ -14,7 +23,7 @@ BRIEF = {"duration_s": 0.06, "warm_up_s": 0, "upload_bits": 2e4, "arrivals_per_c
 @pytest.fixture
 def study(command, monkeypatch, tmp_path):
     """Run a study on one site and a short clock: this tests its plumbing, not its figures."""
-    evaluate = Lab.evaluate
+    evaluate = StudyRun.evaluate
 
     def small(*arguments, scenario=None, **env):
         scenario = load_scenario(scenario or {})
@@ -29,7 +38,7 @@ def study(command, monkeypatch, tmp_path):
         folder.mkdir(exist_ok=True)
         figure.savefig(folder / f"{name}.png", dpi=20)
 
-    monkeypatch.setattr(Lab, "evaluate", small)
+    monkeypatch.setattr(StudyRun, "evaluate", small)
     monkeypatch.setattr(page, "save_figure", save_small)
     monkeypatch.setattr(paper_tuning, "DROPS", 3)
 

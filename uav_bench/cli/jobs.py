@@ -6,15 +6,15 @@ from typing import Any
 from uav_bench import terminal
 from uav_bench.cli import compiling
 from uav_bench.cli.evaluate_flags import Flags
-from uav_bench.contenders import user_code
-from uav_bench.digests import digest
-from uav_bench.evaluation import MAX_EPISODES, Evaluation
+from uav_bench.core import user_code
+from uav_bench.core.evaluation import MAX_EPISODES, Request
 from uav_bench.exports import Exports
-from uav_bench.running import held, run
+from uav_bench.run.workers import Workers
+from uav_bench.scoring import Output, score
+from uav_bench.storage.folders import held, named_for
 from uav_bench.suite import leaderboard
 from uav_bench.suite.checking import checked
 from uav_bench.suite.playing import OUTPUTS, RECORD, Suite
-from uav_bench.workers import Workers
 from uav_env.errors import InputError
 
 DEFAULT_POLICY = ("td_maxsum_qos",)
@@ -41,13 +41,9 @@ def _evaluate(flags: Flags, workers: Workers) -> None:
     for note in notes:
         terminal.say(note)
     policies = flags.policy or (() if flags.task else DEFAULT_POLICY)
-    evaluation = Evaluation(
-        policies, env, flags.episodes, flags.seed, flags.versus, drops=flags.drops
-    )
-    folder = _folder(flags, flags.task or env["traffic"], evaluation.identity)
-    trace = None if flags.trace is None else Path(flags.trace or folder / "trace.csv")
-    exports = Exports(flags.export_gains, trace, flags.video, flags.record)
-    run(evaluation, folder, workers, exports, notes)
+    request = Request(policies, env, flags.episodes, flags.seed, flags.versus, flags.drops)
+    exports = Exports(flags.export_gains, flags.trace, flags.video, flags.record)
+    score(request, workers, Output(flags.out, flags.task or env["traffic"], exports, notes))
 
 
 def _env(flags: Flags) -> tuple[dict[str, Any], list[str]]:
@@ -64,7 +60,7 @@ def _run_suite(flags: Flags, workers: Workers) -> None:
     flags.network.refuse_beside_task("--suite")
     _refuse(flags, ["task", *_OF_ONE_EVALUATION], "--suite plays every task as it is")
     suite = Suite(flags.policy, {"shifted": flags.shifted}, flags.episodes, flags.seed)
-    folder = _folder(flags, "suite", suite.identity)
+    folder = flags.out or named_for("suite", suite.identity)
     suite.run(folder, workers)
     terminal.say(f"Wrote suite.json, scores.png, report.html and each task's results to {folder}")
 
@@ -96,12 +92,8 @@ def _run_studies(flags: Flags, workers: Workers) -> None:
     if flags.episodes is not None and not 1 <= flags.episodes <= MAX_EPISODES:
         raise InputError(f"--episodes {flags.episodes} must be from 1 to {MAX_EPISODES:,}")
     folder = flags.out or Path("results") / ("paper-quick" if flags.quick else "paper")
-    lab = studies.Lab(folder, workers, flags.seed, flags.quick, flags.episodes)
-    studies.run(studies.chosen(flags.reproduce, flags.study), lab)
-
-
-def _folder(flags: Flags, name: str, identity: dict[str, Any]) -> Path:
-    return flags.out or Path("results") / f"{name}-{digest(identity)[:8]}"
+    study = studies.StudyRun(folder, workers, flags.seed, flags.quick, flags.episodes)
+    studies.run(studies.chosen(flags.reproduce, flags.study), study)
 
 
 def _refuse(flags: Flags, names: list[str], reason: str) -> None:

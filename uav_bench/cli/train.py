@@ -14,7 +14,7 @@ from agents.settings import Training
 from uav_bench import terminal
 from uav_bench.cli.network_flags import NetworkFlags
 from uav_bench.cli.parsing import parse
-from uav_bench.folders import locked
+from uav_bench.storage.folders import locked
 from uav_env.errors import InputError, import_extra
 from uav_env.files.stored import plain
 from uav_env.tasks import task_options

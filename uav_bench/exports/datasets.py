@@ -10,10 +10,9 @@ from typing import Any
 import gymnasium as gym
 import numpy as np
 
-from uav_bench.evaluation import Evaluation
+from uav_bench.core.evaluation import EXPERT, TUNED, EpisodeRunner, Evaluation
+from uav_bench.core.results import Results
 from uav_bench.exports.replay import Replay
-from uav_bench.lineup import EXPERT, TUNED
-from uav_bench.results import Results
 from uav_env import ENV_ID, TASKS
 from uav_env.errors import InputError, import_extra
 from uav_env.files import atomic_write
@@ -24,7 +23,7 @@ FORMAT = 1
 
 def planned(evaluation: Evaluation, dataset_id: str) -> dict[str, str]:
     """Return the policy to record under each id. With no id, those are a task's two references."""
-    task, names = evaluation.task, evaluation.entrants
+    task, names = evaluation.task, evaluation.asked_runs
     if not dataset_id and task is not None and not names:
         group = f"uav/{task}{'-shifted' * evaluation.setup.options.shifted}"
         plan = {f"{group}/expert-v0": EXPERT, f"{group}/olpc-v0": TUNED}
@@ -39,16 +38,18 @@ def planned(evaluation: Evaluation, dataset_id: str) -> dict[str, str]:
     return plan
 
 
-def record(results: Results, name: str, dataset_id: str) -> str:
-    """A task's datasets are for training, so they hold training episodes, in its own modes."""
+def record(results: Results, name: str, runner: EpisodeRunner, dataset_id: str) -> str:
+    """Store one policy's dataset. On a task it is for training, so it holds training episodes."""
     evaluation = results.evaluation
     seeds = evaluation.seeds
     facts: dict[str, Any] = {"uav_uplink_format": FORMAT}
     if evaluation.task is None:
-        replay = Replay(evaluation, name)
+        replay = Replay(runner, evaluation.networks)
     else:
-        replay = Replay(evaluation, name, action="segments", observe="wideband")
-        seeds = [episode_seed("training", evaluation.seed, index) for index in range(len(seeds))]
+        replay = Replay(runner, evaluation.networks, action="segments", observe="wideband")
+        seeds = [
+            episode_seed("training", evaluation.request.seed, index) for index in range(len(seeds))
+        ]
         lowest, highest = (results.policies[each]["return"] for each in (TUNED, EXPERT))
         facts |= {"ref_min_score": lowest, "ref_max_score": highest}
     try:

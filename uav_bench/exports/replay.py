@@ -1,11 +1,12 @@
-"""An episode TTI by TTI, whatever steps and wrappers its policy has."""
+"""Replaying an episode one TTI at a time, whatever steps and wrappers its policy has."""
 
 from collections.abc import Iterator
 from typing import Any, NamedTuple
 
 import numpy as np
 
-from uav_bench.evaluation import Evaluation
+from uav_bench.core.evaluation import EpisodeRunner
+from uav_bench.core.networks import Networks
 from uav_env.actions import ActionMap
 from uav_env.arrays import Array
 
@@ -20,11 +21,11 @@ class Tti(NamedTuple):
 
 
 class Replay:
-    """Plays a policy, and then its actions in a twin `env` with one step per TTI."""
+    """Records a policy's actions, and applies them again in an `env` with one step per TTI."""
 
-    def __init__(self, evaluation: Evaluation, name: str, **modes: Any) -> None:
-        self._player, self._networks = evaluation.player(name), evaluation.networks
-        own = self._player.env.setup.options
+    def __init__(self, runner: EpisodeRunner, networks: Networks, **modes: Any) -> None:
+        self._runner, self._networks = runner, networks
+        own = self._runner.setup.options
         action = "wideband" if own.action == "schedule" else own.action
         self.modes = {"action": action, "step": "tti", "observe": own.observe} | modes
         self.env = self._networks.env(**self.modes)
@@ -33,8 +34,8 @@ class Replay:
         return self.env.reset(seed=seed, options={"drop": self._networks.drop(episode)})[0]
 
     def ttis(self, seed: int, episode: int) -> Iterator[Tti]:
-        setup, actions = self._player.env.setup, []
-        self._player.play(seed, episode, lambda action, _: actions.append(np.array(action)))
+        setup, actions = self._runner.setup, []
+        self._runner.play(seed, episode, lambda action, _: actions.append(np.array(action)))
         self.reset(seed, episode)
         for action in actions:
             for tti in range(setup.actions.ttis if setup.options.step == "interval" else 1):

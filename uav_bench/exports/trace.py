@@ -6,9 +6,9 @@ from typing import Any
 
 import numpy as np
 
-from uav_bench.evaluation import Evaluation
+from uav_bench.core.csv_files import write_csv
+from uav_bench.core.evaluation import EpisodeRunner, Evaluation
 from uav_bench.exports.replay import Replay
-from uav_bench.report.tables import write_csv
 from uav_env.arrays import from_db, to_db
 from uav_env.radio.mcs import USED_SHARE
 
@@ -23,14 +23,14 @@ def is_trace(path: Path) -> bool:
         return file.readline(500).rstrip() == ",".join([*HEADER, "format"]).encode()
 
 
-def write_trace(evaluation: Evaluation, path: Path) -> str:
-    rows = (row for name in evaluation.contenders for row in _rows(evaluation, name))
+def write_trace(evaluation: Evaluation, runners: dict[str, EpisodeRunner], path: Path) -> str:
+    rows = (row for name in evaluation.policies for row in _rows(evaluation, name, runners[name]))
     write_csv(path, HEADER, rows)
     return f"Wrote the per-TTI table to {path}"
 
 
-def _rows(evaluation: Evaluation, name: str) -> Iterator[list[Any]]:
-    replay, setup = Replay(evaluation, name, trace=True), evaluation.setup
+def _rows(evaluation: Evaluation, name: str, runner: EpisodeRunner) -> Iterator[list[Any]]:
+    replay, setup = Replay(runner, evaluation.networks, trace=True), evaluation.setup
     cell, tti_s = setup.cell_of_row, setup.scenario.radio.tti_s
     for episode, seed in enumerate(evaluation.seeds):
         for tti, step in enumerate(replay.ttis(seed, episode)):

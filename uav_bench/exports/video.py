@@ -8,9 +8,8 @@ from pathlib import Path
 
 import numpy as np
 
-from uav_bench.evaluation import Evaluation
+from uav_bench.core.evaluation import BASELINE, EpisodeRunner, Evaluation
 from uav_bench.exports.replay import Replay
-from uav_bench.lineup import BASELINE
 from uav_env.arrays import Array
 from uav_env.errors import InputError, check_choice, import_extra
 from uav_env.files import atomic_write
@@ -30,9 +29,9 @@ def is_film(path: Path) -> bool:
         return STAMP.encode() in file.read(1 << 16)
 
 
-def film(evaluation: Evaluation, path: Path) -> str:
-    names = dict.fromkeys([BASELINE, *evaluation.entrants[:1]])
-    sides = zip(*(_frames(evaluation, name) for name in names), strict=True)
+def film(evaluation: Evaluation, runners: dict[str, EpisodeRunner], path: Path) -> str:
+    names = dict.fromkeys([BASELINE, *evaluation.asked_runs[:1]])
+    sides = zip(*(_frames(evaluation, name, runners[name]) for name in names), strict=True)
     frames = [np.hstack(pair) for pair in islice(sides, MAX_FRAMES)]
     with atomic_write(path) as temporary:
         if path.suffix.lower() == ".gif":
@@ -62,9 +61,9 @@ def _write_mp4(frames: list[Array], path: Path) -> str:
     return said[0] if said else f"exit status {done.returncode}" * bool(done.returncode)
 
 
-def _frames(evaluation: Evaluation, name: str) -> Iterator[Array]:
+def _frames(evaluation: Evaluation, name: str, runner: EpisodeRunner) -> Iterator[Array]:
     """Yield every TTI of a short episode, or a late TTI of some intervals of a long one."""
-    replay = Replay(evaluation, name)
+    replay = Replay(runner, evaluation.networks)
     env, setup = replay.env, replay.env.setup
     viewer, ttis = Viewer(setup, title=name), setup.actions.ttis
     every = 1 if setup.intervals * ttis <= MAX_FRAMES else ttis * -(-setup.intervals // MAX_FRAMES)

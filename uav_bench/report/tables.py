@@ -1,18 +1,14 @@
 """One table, for the terminal, a spreadsheet, LaTeX and Markdown. Users' text stays text."""
 
-import csv
 import math
 import re
-from collections.abc import Iterable, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass
-from pathlib import Path
-from typing import Any
 
 import rich.box
 import rich.table
 
 from uav_bench.terminal import printable
-from uav_env.files import atomic_write
 
 _LATEX = {c: "\\" + c for c in "&%$#_{}"} | {
     "\\": r"\textbackslash{}",
@@ -92,24 +88,6 @@ def _markdown_text(text: str) -> str:
 
 def _for_terminal(text: str) -> str:
     return printable(visible(text))
-
-
-def write_csv(path: Path, header: Sequence[str], rows: Iterable[Sequence[Any]]) -> None:
-    """Write rows, each with the format version last. Numbers stay numbers."""
-    with (
-        atomic_write(path) as temporary,
-        temporary.open("w", newline="", encoding="utf-8", errors="backslashreplace") as file,
-    ):
-        writer = csv.writer(file)
-        writer.writerow([*header, "format"])
-        writer.writerows([*map(_spreadsheet_cell, row), FORMAT] for row in rows)
-
-
-def _spreadsheet_cell(value: Any) -> Any:
-    # A spreadsheet would run text that starts like a formula; an apostrophe keeps it text.
-    if isinstance(value, str) and value.startswith(("=", "+", "-", "@", "\t", "\r")):
-        return "'" + value
-    return "" if isinstance(value, float) and not math.isfinite(value) else value
 
 
 def number(value: float | None, style: str = ".2f") -> str:

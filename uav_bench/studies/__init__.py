@@ -5,8 +5,10 @@ from importlib import metadata
 from typing import Any
 
 from uav_bench import terminal
-from uav_bench.folders import claim, locked
-from uav_bench.report.tables import Table, write_csv
+from uav_bench.core.csv_files import write_csv
+from uav_bench.report.results import write_data
+from uav_bench.report.tables import Table
+from uav_bench.storage.folders import claim, locked
 from uav_bench.studies import (
     bursty,
     calibration,
@@ -20,15 +22,15 @@ from uav_bench.studies import (
     sensitivity,
     transfer,
 )
-from uav_bench.studies.lab import Findings, Lab
+from uav_bench.studies.study import Findings, StudyRun
 from uav_env.errors import check_choice
 from uav_env.files.stored import write_record
 from uav_env.seeds import episode_seed
 
-__all__ = ["PAPER", "STUDIES", "Lab", "chosen", "run"]
+__all__ = ["PAPER", "STUDIES", "StudyRun", "chosen", "run"]
 
 FORMAT = 1
-Study = Callable[[Lab], Findings]
+Study = Callable[[StudyRun], Findings]
 PAPER: dict[str, Study] = {
     "antennas": radio.antennas,
     "channel": radio.channel,
@@ -60,24 +62,24 @@ def chosen(experiment: str | None, study: str | None) -> dict[str, Study]:
     return picked
 
 
-def run(studies: dict[str, Study], lab: Lab) -> None:
+def run(studies: dict[str, Study], study: StudyRun) -> None:
     """Run each study into a folder of its name."""
-    episode_seed("test", lab.seed, 0)
+    episode_seed("test", study.seed, 0)
     identity = {
-        "seed": lab.seed,
-        "quick": lab.quick,
-        "episodes": lab.episodes,
+        "seed": study.seed,
+        "quick": study.quick,
+        "episodes": study.episodes,
         "release": metadata.version("uav-uplink"),
     }
-    with locked(lab.folder):
-        claim(lab.folder, identity, outputs=list(studies))
-        for name, study in studies.items():
+    with locked(study.folder):
+        claim(study.folder, identity, outputs=list(studies))
+        for name, function in studies.items():
             terminal.say(f"\n== {name} ==")
-            _publish(study(lab), lab, name, identity)
+            _publish(function(study), study, name, identity)
 
 
-def _publish(findings: Findings, lab: Lab, name: str, identity: dict[str, Any]) -> None:
-    report, folder = findings.report, lab.folder / name
+def _publish(findings: Findings, study: StudyRun, name: str, identity: dict[str, Any]) -> None:
+    report, folder = findings.report, study.folder / name
     if findings.claims:
         rows = [[c.claim, "held" if c.held else "not held", c.evidence] for c in findings.claims]
         report.tables.append(
@@ -85,7 +87,7 @@ def _publish(findings: Findings, lab: Lab, name: str, identity: dict[str, Any]) 
         )
         write_csv(folder / "claims.csv", report.tables[-1].header, rows)
     for subfolder, results in findings.results.items():
-        results.write(folder / subfolder)
+        write_data(results, folder / subfolder)
     report.config = identity | {
         part or name: each.config for part, each in findings.results.items()
     }

@@ -5,19 +5,20 @@ As in the paper, these figures count finished uploads alone.
 
 import numpy as np
 
+from uav_bench.core.results import Results
 from uav_bench.report import figures
 from uav_bench.report.page import Report
+from uav_bench.report.results import SE_LABEL
 from uav_bench.report.tables import Table, number, with_interval
-from uav_bench.results import SE_LABEL, Results
 from uav_bench.studies import published
-from uav_bench.studies.lab import Claim, Findings, Lab
+from uav_bench.studies.study import Claim, Findings, StudyRun
 
 OPTIMIZERS = list(published.GAINS["bursty"])
 KEYS = published.PERCENTILES[:3]
 
 
-def bursty(lab: Lab) -> Findings:
-    results = lab.bursty(OPTIMIZERS)
+def bursty(study: StudyRun) -> Findings:
+    results = study.bursty(OPTIMIZERS)
     gain = _gains(results)
 
     def above(first: str, second: str) -> bool:
@@ -50,15 +51,13 @@ def bursty(lab: Lab) -> Findings:
         ),
     ]
     tables = [published.side_by_side(results), _unfinished(results, ["olpc", *OPTIMIZERS])]
-    report = Report(
-        "Bursty traffic", tables, {"bursty": _cdfs(results, OPTIMIZERS)}, results.notes()
-    )
+    report = Report("Bursty traffic", tables, {"bursty": _cdfs(results, OPTIMIZERS)}, results.notes)
     return Findings(report, claims, {"mean_error": published.mean_error(results)}, {"": results})
 
 
-def clustered(lab: Lab) -> Findings:
+def clustered(study: StudyRun) -> Findings:
     by_site = {spec: f"{spec}:cluster=site" for spec in OPTIMIZERS}
-    results = lab.bursty([*by_site.values(), *OPTIMIZERS])
+    results = study.bursty([*by_site.values(), *OPTIMIZERS])
     gain = _gains(results)
     change = {
         spec: (100 + gain[own]) / (100 + gain[spec]) * 100 - 100 for spec, own in by_site.items()

@@ -10,7 +10,7 @@ from matplotlib.figure import Figure
 from uav_bench.report import figures
 from uav_bench.report.page import Report
 from uav_bench.report.tables import Table
-from uav_bench.studies.lab import Findings, Lab
+from uav_bench.studies.study import Findings, StudyRun
 from uav_env.arrays import Array, to_db
 from uav_env.engine.setup import Setup
 from uav_env.errors import InputError
@@ -36,9 +36,9 @@ PERCENTILES = (5, 50, 95)
 Reference = dict[str, dict[str, dict[int, float]]]  # by case, curve and percentile
 
 
-def calibration(lab: Lab) -> Findings:
-    drops, reference = lab.count(1000, 100), read_reference()
-    ours = {case: sample(changes, drops, lab.seed) for case, changes in CASES.items()}
+def calibration(study: StudyRun) -> Findings:
+    drops, reference = study.count(1000, 100), read_reference()
+    ours = {case: sample(changes, drops, study.seed) for case, changes in CASES.items()}
     levels = {
         case: {curve: np.percentile(each, PERCENTILES) for curve, each in curves.items()}
         for case, curves in ours.items()

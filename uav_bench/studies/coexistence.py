@@ -6,11 +6,11 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.ticker import PercentFormatter
 
+from uav_bench.core.results import Results
 from uav_bench.report import figures
 from uav_bench.report.page import Report
 from uav_bench.report.tables import Table, estimate, number
-from uav_bench.results import Results
-from uav_bench.studies.lab import Findings, Lab
+from uav_bench.studies.study import Findings, StudyRun
 from uav_env.scenario.parameters import Ground
 
 OLPC = [f"olpc:offset_db={db}" if db else "olpc" for db in (5, 0, -5, -10, -15, -20)]
@@ -32,11 +32,11 @@ class Point(NamedTuple):
     se: float  # the UAVs' geometric mean
 
 
-def coexistence(lab: Lab) -> Findings:
+def coexistence(study: StudyRun) -> Findings:
     def play(label: str, specs: list[str], **scenario: Any) -> Results:
         scenario = {"preset": "3gpp_uma", **scenario}
-        drops = lab.count(100, 3)
-        return lab.evaluate(label, specs, drops, scenario=scenario, objective="protect_ground")
+        drops = study.count(100, 3)
+        return study.evaluate(label, specs, drops, scenario=scenario, objective="protect_ground")
 
     main = play("3gpp_uma", [*OLPC, *UNAWARE, "protect"])
     held = {
@@ -52,7 +52,7 @@ def coexistence(lab: Lab) -> Findings:
     tables = [_policy_table(main), *(_variant_table(*each) for each in variants.items())]
     figure = _figure(_points(main), held, variants)
     values = {"point": Point._fields, "policies": _points(main), "budgets": held, **variants}
-    report = Report("UAVs and ground users", tables, {"coexistence": figure}, main.notes())
+    report = Report("UAVs and ground users", tables, {"coexistence": figure}, main.notes)
     return Findings(report, values=values, results={"": main})
 
 

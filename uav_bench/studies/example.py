@@ -3,11 +3,11 @@
 import numpy as np
 
 import baselines
-from baselines.solvers.blocks import KEPT_RATE_SHARE, contiguous_blocks
+from baselines.solvers.single_carrier.blocks import KEPT_RATE_SHARE, contiguous_blocks
 from uav_bench.report import figures
 from uav_bench.report.page import Report
 from uav_bench.report.tables import Table
-from uav_bench.studies.lab import Claim, Findings, Lab
+from uav_bench.studies.study import Claim, Findings, StudyRun
 from uav_env.arrays import Array, to_db
 from uav_env.env import UAVUplinkEnv
 from uav_env.seeds import episode_seed
@@ -15,9 +15,9 @@ from uav_env.seeds import episode_seed
 PAPER_DB = {"fd_maxmin": 4.9, "fd_sc_maxmin": 3.2, "maxmin": -3.6}
 
 
-def example(lab: Lab) -> Findings:
+def example(study: StudyRun) -> Findings:
     """The six maps of the first drop. One drop is an anecdote, so the table gives many."""
-    results = lab.evaluate("24 UAVs", list(PAPER_DB), lab.count(100, 10), active_fraction=0.5)
+    results = study.evaluate("24 UAVs", list(PAPER_DB), study.count(100, 10), active_fraction=0.5)
     worst_db = {
         spec: to_db(np.exp2([episode.se.min() for episode in results.episodes[spec]]) - 1)
         for spec in PAPER_DB
@@ -47,7 +47,7 @@ def example(lab: Lab) -> Findings:
         ),
     ]
     table = Table("Worst equivalent SINR, 2^SE - 1, in dB", header, rows)
-    report = Report("Algorithm 2 at work", [table], {"example": _maps(lab.seed)})
+    report = Report("Algorithm 2 at work", [table], {"example": _maps(study.seed)})
     return Findings(report, claims, {"worst_sinr_db": worst_db}, {"": results})
 
 

@@ -3,19 +3,20 @@
 import numpy as np
 
 from baselines.rollout import worst_se
+from uav_bench.core.results import Results, samples_of
 from uav_bench.report import figures
 from uav_bench.report.page import Report
+from uav_bench.report.results import SE_LABEL
 from uav_bench.report.tables import Table, number, with_interval
-from uav_bench.results import SE_LABEL, Results
-from uav_bench.statistics import gains, samples_of
+from uav_bench.stats.summary import gains
 from uav_bench.studies import published
-from uav_bench.studies.lab import Claim, Findings, Lab
+from uav_bench.studies.study import Claim, Findings, StudyRun
 
 MAX_MIN = ("maxmin", "fd_maxmin", "fd_sc_maxmin", "td_maxmin")
 
 
-def full_buffer(lab: Lab) -> Findings:
-    results = lab.full_buffer(list(published.GAINS["full_buffer"]))
+def full_buffer(study: StudyRun) -> Findings:
+    results = study.full_buffer(list(published.GAINS["full_buffer"]))
     figure, axes = figures.panels(3)
     by_drop = results.episodes.items()
     figures.draw_cdfs(
@@ -29,7 +30,7 @@ def full_buffer(lab: Lab) -> Findings:
     axes[2].set_xlim(0, 6)
     figures.add_legend(figure, axes[0])
     report = Report(
-        "Full buffer", [published.side_by_side(results)], {"full_buffer": figure}, results.notes()
+        "Full buffer", [published.side_by_side(results)], {"full_buffer": figure}, results.notes
     )
     return Findings(
         report, _claims(results), {"mean_error": published.mean_error(results)}, {"": results}
@@ -84,11 +85,11 @@ def _claims(results: Results) -> list[Claim]:
     ]
 
 
-def two_uavs(lab: Lab) -> Findings:
+def two_uavs(study: StudyRun) -> Findings:
     """Algorithm 1 with all cells active. A UAV's SE is scaled by the UAVs in its cell."""
     runs = {
-        name: lab.evaluate(
-            name, ["fd_maxmin"], lab.count(60, 6), active_fraction=1.0, uavs_per_cell=count
+        name: study.evaluate(
+            name, ["fd_maxmin"], study.count(60, 6), active_fraction=1.0, uavs_per_cell=count
         )
         for count, name in enumerate(["one UAV per cell", "two UAVs per cell"], start=1)
     }

@@ -4,19 +4,18 @@ import re
 
 import baselines
 from agents.runs import pretrained_names
-from uav_bench.folders import EPISODES
-from uav_bench.studies.lab import Findings, Lab
+from uav_bench.studies.study import Findings, StudyRun
 from uav_bench.suite.playing import Suite
 from uav_env.tasks import TASKS
 
 QUICK_EPISODES = 2
 
 
-def leaderboard(lab: Lab) -> Findings:
-    episodes = QUICK_EPISODES if lab.quick and lab.episodes is None else lab.episodes
-    suite = Suite([*baseline_specs(), *agent_specs()], {}, episodes, lab.seed)
-    suite.play(lab.folder / EPISODES, lab.workers)
-    suite.write(lab.folder / "leaderboard")
+def leaderboard(study: StudyRun) -> Findings:
+    episodes = QUICK_EPISODES if study.quick and study.episodes is None else study.episodes
+    suite = Suite([*baseline_specs(), *agent_specs()], {}, episodes, study.seed)
+    suite.play(study.folder, study.workers)
+    suite.write(study.folder / "leaderboard")
     return Findings(suite.report())
 
 

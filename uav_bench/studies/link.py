@@ -5,12 +5,12 @@ from typing import Any
 import numpy as np
 from matplotlib.axes import Axes
 
+from uav_bench.core.results import Results
 from uav_bench.report import figures
 from uav_bench.report.page import Report
 from uav_bench.report.tables import Table, number, with_interval
-from uav_bench.results import Results
 from uav_bench.studies import jumps, published
-from uav_bench.studies.lab import Findings, Lab
+from uav_bench.studies.study import Findings, StudyRun
 
 _MCS = {"radio": {"rate_model": "mcs"}}
 LINKS: dict[str, dict[str, Any]] = {
@@ -27,23 +27,25 @@ TWINS = ["td_maxsum_qos:solver=fast", "fd_maxsum_qos:solver=fast", "td_fair", "f
 Runs = dict[str, Results]  # by link
 
 
-def link(lab: Lab) -> Findings:
+def link(study: StudyRun) -> Findings:
     def play(label: str, specs: list[str], episodes: int, scenario: Any, **env: Any) -> Runs:
         return {
-            name: lab.evaluate(f"{label}, {name}", specs, episodes, scenario=scenario | each, **env)
+            name: study.evaluate(
+                f"{label}, {name}", specs, episodes, scenario=scenario | each, **env
+            )
             for name, each in LINKS.items()
         }
 
     steady = {"traffic": {"full_buffer_intervals": INTERVALS}}
-    full = play("full buffer", list(published.GAINS["full_buffer"]), lab.count(40, 3), steady)
-    rural = play("3gpp_rma", TWINS, lab.count(40, 3), steady | {"preset": "3gpp_rma"})
+    full = play("full buffer", list(published.GAINS["full_buffer"]), study.count(40, 3), steady)
+    rural = play("3gpp_rma", TWINS, study.count(40, 3), steady | {"preset": "3gpp_rma"})
     # With `gp`, the bursty episodes would take hours.
     specs = [f"{spec}:solver=fast" for spec in published.GAINS["bursty"]]
-    brief = {"traffic": {"duration_s": 2.0, "warm_up_s": 0.6}} if lab.quick else {}
-    bursty = play("bursty", specs, lab.count(3, 1), brief, traffic="bursty")
+    brief = {"traffic": {"duration_s": 2.0, "warm_up_s": 0.6}} if study.quick else {}
+    bursty = play("bursty", specs, study.count(3, 1), brief, traffic="bursty")
 
     probes = {
-        name: jumps.probe_se(steady | LINKS[name], lab.count(40, 3), lab.seed)
+        name: jumps.probe_se(steady | LINKS[name], study.count(40, 3), study.seed)
         for name in ("ideal", "outer loop")
     }
 

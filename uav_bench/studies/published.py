@@ -2,8 +2,8 @@
 
 import numpy as np
 
+from uav_bench.core.results import Results
 from uav_bench.report.tables import Table, with_interval
-from uav_bench.results import Results
 
 PERCENTILES = ("p10", "p20", "p50", "p100")
 

@@ -7,7 +7,7 @@ from baselines.rollout import geometric_mean
 from uav_bench.report import figures
 from uav_bench.report.page import Report
 from uav_bench.report.tables import Table
-from uav_bench.studies.lab import Claim, Findings, Lab
+from uav_bench.studies.study import Claim, Findings, StudyRun
 from uav_env.arrays import Array, to_db
 from uav_env.engine.setup import Setup
 from uav_env.radio.fading import DelayLine, delay_profile, segment_centres_hz
@@ -16,13 +16,13 @@ from uav_env.scenario.parameters import Scenario
 BEAMS = {"omni": 360, "60°": 60, "30°": 30}
 
 
-def antennas(lab: Lab) -> Findings:
+def antennas(study: StudyRun) -> Findings:
     """SINR under OLPC with each UAV antenna, all 48 cells active."""
     runs = {
-        name: lab.evaluate(
+        name: study.evaluate(
             name,
             [],
-            lab.count(500, 50),
+            study.count(500, 50),
             active_fraction=1.0,
             scenario={"uav": {"beamwidth_deg": width}},
         )
@@ -68,9 +68,9 @@ def antennas(lab: Lab) -> Findings:
     return Findings(Report("UAV antennas", [table], {"antennas": figure}), claims, values, results)
 
 
-def channel(lab: Lab) -> Findings:
+def channel(study: StudyRun) -> Findings:
     """The tapped delay line: its profile, one draw, and that draw over 1 GHz and over the band."""
-    scenario, rng = Scenario(), np.random.default_rng(lab.seed)
+    scenario, rng = Scenario(), np.random.default_rng(study.seed)
     delay_s, power = delay_profile(scenario.fading)
     taps = np.sqrt(power / 2) * (rng.standard_normal((len(power), 2)) @ [1, 1j])
     taps[0] = np.sqrt(power[0])

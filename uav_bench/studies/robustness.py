@@ -7,7 +7,7 @@ from typing import Any, NamedTuple
 from uav_bench.report import figures
 from uav_bench.report.page import Report
 from uav_bench.report.tables import Table, number, with_interval
-from uav_bench.studies.lab import Findings, Lab
+from uav_bench.studies.study import Findings, StudyRun
 
 SWEEPS: dict[str, tuple[str, list[Any]]] = {
     "error_db": ("Estimate error (dB)", [0, 2, 4, 8]),
@@ -17,7 +17,7 @@ SWEEPS: dict[str, tuple[str, list[Any]]] = {
 HEADLINE = {"knowledge": {"error_db": 4}}
 
 
-class Contest(NamedTuple):
+class Comparison(NamedTuple):
     """The policies that serve one objective, and how to read it from an entry of results.json."""
 
     specs: list[str]
@@ -25,13 +25,13 @@ class Contest(NamedTuple):
     score: Callable[[dict[str, Any]], float]
 
 
-CONTESTS = {
-    "max_min": Contest(
+COMPARISONS = {
+    "max_min": Comparison(
         ["tracking", "td_maxmin", "pretrained:maxmin", "pretrained:robust"],
         "Minimum SE (bit/s/Hz)",
         lambda entry: entry["min_se"],
     ),
-    "proportional_fair": Contest(
+    "proportional_fair": Comparison(
         ["tracking", "td_fair", "pretrained:ppo"],
         "Geometric-mean SE (bit/s/Hz)",
         lambda entry: entry["se"]["geometric_mean"],
@@ -39,23 +39,23 @@ CONTESTS = {
 }
 
 
-def robustness(lab: Lab) -> Findings:
-    figure, panels = figures.panels(len(SWEEPS), len(CONTESTS), height=3.2)
+def robustness(study: StudyRun) -> Findings:
+    figure, panels = figures.panels(len(SWEEPS), len(COMPARISONS), height=3.2)
     values = {}
-    for axes, (objective, name) in zip(panels, product(CONTESTS, SWEEPS), strict=True):
-        contest, (label, levels) = CONTESTS[objective], SWEEPS[name]
-        runs = [_played(lab, objective, name, level) for level in levels]
-        scores = {spec: [contest.score(run[spec]) for run in runs] for spec in runs[0]}
+    for axes, (objective, name) in zip(panels, product(COMPARISONS, SWEEPS), strict=True):
+        comparison, (label, levels) = COMPARISONS[objective], SWEEPS[name]
+        runs = [_played(study, objective, name, level) for level in levels]
+        scores = {spec: [comparison.score(run[spec]) for run in runs] for spec in runs[0]}
         values[name if objective == "max_min" else f"{name}, {objective}"] = scores
         for index, (spec, curve) in enumerate(scores.items()):
             axes.plot(levels, curve, label=spec, marker=".", **figures.style(index))
-        axes.set(xlabel=label, ylabel=contest.label, ylim=(0, None))
+        axes.set(xlabel=label, ylabel=comparison.label, ylim=(0, None))
     for axes in panels[len(SWEEPS) - 1 :: len(SWEEPS)]:
         axes.legend(loc="center left", bbox_to_anchor=(1, 0.5), frameon=False, fontsize=9)
 
-    contenders = ["tracking", "pretrained:robust", "pretrained:maxmin", "td_fair"]
-    headline = lab.evaluate(
-        "4 dB", contenders, lab.count(200, 10), "td_maxmin", scenario=HEADLINE, objective="max_min"
+    specs = ["tracking", "pretrained:robust", "pretrained:maxmin", "td_fair"]
+    headline = study.evaluate(
+        "4 dB", specs, study.count(200, 10), "td_maxmin", scenario=HEADLINE, objective="max_min"
     )
     rows = [
         [
@@ -72,9 +72,9 @@ def robustness(lab: Lab) -> Findings:
     )
 
 
-def _played(lab: Lab, objective: str, name: str, level: float) -> dict[str, dict[str, Any]]:
+def _played(study: StudyRun, objective: str, name: str, level: float) -> dict[str, dict[str, Any]]:
     # A late estimate of a hovering UAV is still right.
     flight = {"flight": {"path": "straight"}} if name == "delay_intervals" else {}
-    scenario, specs = flight | {"knowledge": {name: level}}, CONTESTS[objective].specs
-    label, drops = f"{objective}, {name}={level}", lab.count(20, 2)
-    return lab.evaluate(label, specs, drops, scenario=scenario, objective=objective).policies
+    scenario, specs = flight | {"knowledge": {name: level}}, COMPARISONS[objective].specs
+    label, drops = f"{objective}, {name}={level}", study.count(20, 2)
+    return study.evaluate(label, specs, drops, scenario=scenario, objective=objective).policies

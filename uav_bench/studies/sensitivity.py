@@ -8,7 +8,7 @@ from typing import Any
 
 from uav_bench.report.page import Report
 from uav_bench.report.tables import Table, number
-from uav_bench.studies.lab import Findings, Lab
+from uav_bench.studies.study import Findings, StudyRun
 
 BEST = "td_maxsum_qos:solver=fast"
 PHYSICAL: list[tuple[str, str, Any]] = [
@@ -34,14 +34,16 @@ SCHEDULER: list[tuple[str, str, Any]] = [
 ]
 
 
-def sensitivity(lab: Lab) -> Findings:
-    drops, episodes = lab.count(150, 10), lab.count(3, 1)
+def sensitivity(study: StudyRun) -> Findings:
+    drops, episodes = study.count(150, 10), study.count(3, 1)
     variants: dict[str, Any] = {"default": {}}
     variants |= {f"{a}.{b} = {v}": {a: {b: v}} for a, b, v in PHYSICAL + SCHEDULER}
     rows = []
     for name, scenario in variants.items():
-        full = lab.evaluate(name, [BEST, "maxmin"], drops, scenario=scenario).policies
-        bursty = lab.evaluate(name, [BEST], episodes, traffic="bursty", scenario=scenario).policies
+        full = study.evaluate(name, [BEST, "maxmin"], drops, scenario=scenario).policies
+        bursty = study.evaluate(
+            name, [BEST], episodes, traffic="bursty", scenario=scenario
+        ).policies
         gains = [full[spec]["gain_vs_olpc"] for spec in (BEST, "maxmin")]
         gains.append(bursty[BEST]["finished_gain_vs_olpc"])
         rows.append([name, *map(_pair, gains), number(bursty["olpc"]["unfinished"], ".0%")])
@@ -49,7 +51,7 @@ def sensitivity(lab: Lab) -> Findings:
     tables = [Table("Gain over OLPC in percent, at p10 / p50", header, rows)]
 
     specs = [f"fd_sc_maxmin:eta={eta}" for eta in (0.8, 0.9, 0.97)]
-    cuts = lab.evaluate("eta", specs, lab.count(100, 10)).policies
+    cuts = study.evaluate("eta", specs, study.count(100, 10)).policies
     rows = [[spec, _pair(cuts[spec]["gain_vs_olpc"])] for spec in specs]
     tables.append(Table("Algorithm 3's η, in full buffer", ["policy", "gain at p10 / p50"], rows))
     return Findings(Report("Sensitivity to the inferred values", tables))

@@ -2,10 +2,10 @@
 
 from typing import NamedTuple
 
+from uav_bench.core.results import Results
 from uav_bench.report.page import Report
 from uav_bench.report.tables import Table, with_interval
-from uav_bench.results import Results
-from uav_bench.studies.lab import Findings, Lab
+from uav_bench.studies.study import Findings, StudyRun
 
 DROPS = {4: 300, 16: 300, 64: 20}  # by the number of sites
 
@@ -27,9 +27,9 @@ MATCHES = (
 )
 
 
-def transfer(lab: Lab) -> Findings:
+def transfer(study: StudyRun) -> Findings:
     rows = [
-        [*match[:3], *(_gain(_played(lab, match, sites), match) for sites in DROPS)]
+        [*match[:3], *(_gain(_played(study, match, sites), match) for sites in DROPS)]
         for match in MATCHES
     ]
     header = ["agent", "against", "in", *(f"{3 * sites} cells" for sites in DROPS)]
@@ -37,12 +37,12 @@ def transfer(lab: Lab) -> Findings:
     return Findings(Report("The same weights at other sizes", [table]))
 
 
-def _played(lab: Lab, match: Match, sites: int) -> Results:
+def _played(study: StudyRun, match: Match, sites: int) -> Results:
     size = {} if sites == 16 else {"sites": sites}  # the default shares the leaderboard's episodes
     if match.bursty:
-        return lab.bursty([match.agent], match.expert, **size)
-    episodes = lab.count(DROPS[sites], 2)
-    return lab.evaluate(f"{3 * sites} cells", [match.agent], episodes, match.expert, **size)
+        return study.bursty([match.agent], match.expert, **size)
+    episodes = study.count(DROPS[sites], 2)
+    return study.evaluate(f"{3 * sites} cells", [match.agent], episodes, match.expert, **size)
 
 
 def _gain(results: Results, match: Match) -> str:

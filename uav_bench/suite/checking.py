@@ -14,12 +14,12 @@ from typing import Any
 
 import numpy as np
 
-from uav_bench import scores
-from uav_bench.lineup import BASELINE, EXPERT, PAPER, TUNED
+from uav_bench.core.evaluation import BASELINE, EXPERT, PAPER, TUNED
+from uav_bench.run.workers import Workers
+from uav_bench.stats import scores
 from uav_bench.suite.playing import FORMAT, REFERENCES, Suite
 from uav_bench.suite.standings import Standing, Tasks, summary
 from uav_bench.suite.suites import FIRST_SUITE, is_standard, standard_config
-from uav_bench.workers import Workers
 from uav_env.errors import InputError
 from uav_env.files.stored import plain, read_record, write_record
 from uav_env.tasks import TASKS

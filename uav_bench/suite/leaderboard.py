@@ -2,9 +2,10 @@
 
 from pathlib import Path
 
-from uav_bench.lineup import BASELINE, EXPERT, TUNED
+from uav_bench.core.csv_files import write_csv
+from uav_bench.core.evaluation import BASELINE, EXPERT, TUNED
 from uav_bench.report.page import Report
-from uav_bench.report.tables import Table, estimate, number, write_csv
+from uav_bench.report.tables import Table, estimate, number
 from uav_bench.suite import charts
 from uav_bench.suite.standings import Standing, complete, ranked
 

@@ -1,21 +1,22 @@
 """Every task in turn, and suite.json."""
 
-from functools import cached_property
+from functools import cached_property, partial
 from pathlib import Path
 from typing import Any
 
 from uav_bench import terminal
-from uav_bench.contenders.entry import MODES
-from uav_bench.evaluation import Evaluation
-from uav_bench.folders import REPORT_FILES
-from uav_bench.lineup import BASELINE, EXPERT, PAPER, TUNED, by_name
+from uav_bench.core.entry import MODES
+from uav_bench.core.evaluation import BASELINE, EXPERT, PAPER, TUNED, Request
+from uav_bench.policies.loading import load_policies
 from uav_bench.report.page import Report
-from uav_bench.results import Results
-from uav_bench.running import held
+from uav_bench.report.results import write_report
+from uav_bench.run.workers import Workers
+from uav_bench.scoring import Output, score
+from uav_bench.storage.episodes import unplayed_references
+from uav_bench.storage.folders import REPORT_FILES, held
 from uav_bench.suite import leaderboard
 from uav_bench.suite.standings import Standing, Tasks, summary
 from uav_bench.suite.suites import FIRST_SUITE, is_standard, standard_config
-from uav_bench.workers import Workers
 from uav_env.errors import InputError
 from uav_env.files.stored import plain, versions, write_record
 from uav_env.tasks import TASKS
@@ -27,7 +28,10 @@ REFERENCES = (EXPERT, PAPER, TUNED, BASELINE)
 
 
 class Suite:
-    """`options` may hold `shifted`, and the modes of users' policies that state none."""
+    """Some policies on every task of a suite.
+
+    `options` may hold `shifted`, and the modes of users' policies that state none.
+    """
 
     def __init__(
         self,
@@ -39,32 +43,30 @@ class Suite:
     ) -> None:
         if fixed := [key for key in options if key not in ("shifted", *MODES)]:
             raise InputError(f"the suite plays every task as it is: leave out {', '.join(fixed)}")
-        self.name, self.policies = name, by_name(policies)
         options, ids = {"shifted": False} | options, standard_config(name)["tasks"]
-        self.shifted = bool(options["shifted"])
-        self._evaluations = {
-            task: Evaluation(self.policies, options | {"task": task}, episodes, seed, lenient=True)
-            for task in ids
-        }
+        self.name, self.shifted = name, bool(options["shifted"])
+        request = partial(Request, policies, episodes=episodes, seed=seed, keep_going=True)
+        self._evaluations = {task: load_policies(request(options | {"task": task})) for task in ids}
+        self.policies = next(iter(self._evaluations.values())).asked
         self.identity = {
-            "policies": list(self.policies),
+            "policies": self.policies,
             "tasks": ids,
             "shifted": self.shifted,
             "seed": seed,
             "episodes": {task: each.episodes for task, each in self._evaluations.items()},
             "fingerprints": {
-                task: {name: each.identity["fingerprints"].get(name) for name in each.entrants}
+                task: {name: each.identity["fingerprints"].get(name) for name in each.asked_runs}
                 for task, each in self._evaluations.items()
             },
         }
         self.tasks: Tasks = {}
         self._notes: dict[str, list[str]] = {}  # the tasks that gave each note
-        self._refuse_the_absent({task: each.absent for task, each in self._evaluations.items()})
+        self._refuse_the_absent()
 
     def run(self, folder: Path | None, workers: Workers) -> dict[str, Any]:
         """Play and store the suite. Return the content of suite.json."""
-        with held(folder, self.identity, (*OUTPUTS, *self._evaluations)) as store:
-            self.play(store, workers, folder)
+        with held(folder, self.identity, (*OUTPUTS, *self._evaluations)):
+            self.play(folder, workers, write_tasks=True)
             report = self.report()
             if workers.show_progress:
                 report.show()
@@ -73,28 +75,23 @@ class Suite:
                 report.write(folder)
         return self.record
 
-    def play(self, store: Path | None, workers: Workers, folder: Path | None = None) -> None:
-        """Fill `tasks`. With a folder, each task's results go into a folder of its name."""
-        waiting = [job for each in self._evaluations.values() for job in each.unplayed_references()]
-        workers.prepare(waiting[::-1])  # the last tasks take the longest to tune
-        absent = {}
-        for task in list(self._evaluations):
-            evaluation = self._evaluations.pop(task)  # so that its policies are let go
-            evaluation.check()
-            results = Results(evaluation, evaluation.play(store, workers, task))
-            if folder is not None:
-                results.write(folder / task)
-                results.report().write(folder / task)
-            entries, absent[task] = results.record["policies"], evaluation.absent
+    def play(self, folder: Path | None, workers: Workers, write_tasks: bool = False) -> None:
+        """Fill `tasks`, and save episodes in the folder. Each task may get a report there too."""
+        waiting = [ref for each in self._evaluations.values() for ref in unplayed_references(each)]
+        workers.tune_ahead(waiting[::-1])  # the last tasks take the longest to tune
+        for task, evaluation in self._evaluations.items():
+            results = score(evaluation, workers, Output(folder, part=task))
+            if folder and write_tasks:
+                write_report(results, folder / task)
+            entries = self.tasks[task] = plain(results.policies | results.groups)
             entries.setdefault(PAPER, entries[TASKS[task].paper])
-            lacking = {"score": None, "score_ci95": None}
-            self.tasks[task] = entries | {
-                n: lacking | {"missing": w} for n, w in absent[task].items()
-            }
-            for note in results.notes():
+            for name in filter(evaluation.missing.__contains__, self.policies):
+                why = evaluation.missing[name]
+                entries[name] = {"score": None, "score_ci95": None, "missing": why}
+            for note in results.notes:
                 if "not one to report" not in note:  # the suite says that once, for all tasks
                     self._notes.setdefault(note, []).append(task)
-        self._refuse_the_absent(absent)
+        self._refuse_the_absent()
 
     @cached_property
     def standings(self) -> dict[str, Standing]:
@@ -128,10 +125,9 @@ class Suite:
         write_record(folder / RECORD, FORMAT, self.record)
         leaderboard.write_table(folder, self.standings, list(self.tasks))
 
-    def _refuse_the_absent(self, absent: dict[str, dict[str, str]]) -> None:
-        """A policy that can play nothing is a mistake, unless others make the run worth having."""
+    def _refuse_the_absent(self) -> None:
+        """A policy that can play no task is a mistake, unless others have played meanwhile."""
         for name in self.policies:
-            if all(name in reasons for reasons in absent.values()):
-                reason = next(iter(absent.values()))[name]
-                if not self.tasks or len(self.policies) == 1:
-                    raise InputError(f"{name} can play no task: {reason}")
+            reasons = [each.missing.get(name) for each in self._evaluations.values()]
+            if None not in reasons and (not self.tasks or len(self.policies) == 1):
+                raise InputError(f"{name} can play no task: {reasons[0]}")

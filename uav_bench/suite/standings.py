@@ -6,10 +6,10 @@ from typing import Any
 
 import numpy as np
 
-from uav_bench import scores
-from uav_bench.bootstrap import interval
-from uav_bench.digests import digest
-from uav_bench.lineup import EXPERT, TUNED
+from uav_bench.core.digests import digest
+from uav_bench.core.evaluation import EXPERT, TUNED
+from uav_bench.stats import scores
+from uav_bench.stats.bootstrap import interval
 from uav_env.arrays import Array
 
 THRESHOLDS = np.arange(-20, 121, 2.5) + 1e-9  # a hair up, so that 100 is not above 100

@@ -1,0 +1,1 @@
+"""The data that the stages of scoring pass to each other."""

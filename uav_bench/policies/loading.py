@@ -1,0 +1,183 @@
+"""Stage 1: find what each spec or object stands for, and the env options that it plays with."""
+
+import json
+from collections.abc import Mapping
+from dataclasses import replace
+from pathlib import Path
+from typing import Any
+
+import baselines
+from agents.runs import RUN, WEIGHTS, open_run
+from baselines.registry import parse_spec
+from uav_bench.core import user_code
+from uav_bench.core.digests import digest, file_digest, is_our_own, running_source
+from uav_bench.core.entry import MODES
+from uav_bench.core.evaluation import Evaluation, Kind, LoadedPolicy, Request
+from uav_bench.core.networks import Networks
+from uav_bench.policies.isolation import seeded
+from uav_bench.policies.modes import modes_of
+from uav_bench.policies.names import name_entries
+from uav_bench.policies.runner import CentralRunner
+from uav_bench.policies.sb3_models import Model, as_model, load_zip
+from uav_env.errors import InputError, check_choice
+from uav_env.files.stored import versions
+
+
+def load_policies(request: Request) -> Evaluation:
+    """Return the request with its networks, its policies and the references loaded."""
+    networks = Networks.of({key: v for key, v in request.env.items() if key not in MODES})
+    evaluation = Evaluation(request, networks)
+    name_entries(evaluation)
+    trained_on_gains = []
+    for name, entry in evaluation.entries.items():
+        with evaluation.naming_failures(name):
+            policy = LoadedPolicy(_kind(entry.model), entry, networks, CentralRunner)
+            cautions: list[str] = []
+            if policy.kind == "baseline":
+                policy = _baseline(policy)
+            elif policy.kind == "agent":
+                policy, kept_test_drops = _agent(policy, cautions)
+                trained_on_gains += [name] if kept_test_drops else []
+            else:
+                with user_code.watched(), seeded(0):
+                    policy = _users_policy(policy, request.env, cautions)
+            evaluation.policies[name] = _with_wrappers(policy)
+            for caution in cautions:
+                evaluation.warn(f"{name}: {caution}.")
+    _choose_drops(evaluation, trained_on_gains)
+    _set_keys(evaluation)
+    return evaluation
+
+
+def _kind(model: Any) -> Kind:
+    if not isinstance(model, str):
+        return "object"
+    head = model.partition(":")[0].lower().strip()
+    if head in baselines.POLICIES:
+        return "baseline"
+    if head == "pretrained" or Path(model).is_dir():
+        return "agent"
+    if model.lower().endswith(".zip"):
+        return "zip"
+    if user_code.is_name(model):
+        return "name"
+    if "/" in model or "\\" in model:
+        raise InputError(f"there is no run folder {model}")
+    return "baseline"
+
+
+def _baseline(policy: LoadedPolicy) -> LoadedPolicy:
+    entry, kind = policy.entry, parse_spec(policy.entry.model)[0]
+    modes = _checked(kind.env_options()) | entry.modes
+    return replace(policy, entry=replace(entry, **modes), local=not is_our_own(kind))
+
+
+def _agent(policy: LoadedPolicy, cautions: list[str]) -> tuple[LoadedPolicy, bool]:
+    """Load a run folder. Also return whether it trained on gains, and left the test's drops out."""
+    entry, setup, run = policy.entry, policy.networks.setup, open_run(policy.entry.model)
+    trained, now = run.env.get("traffic", "full_buffer"), setup.options.traffic
+    if trained != now and "task" not in run.env:
+        cautions.append(f"trained with traffic={trained!r}, not {now!r}")
+    on_gains = run.env.get("gains") is not None and setup.gains is not None
+    kept = json.loads((run.folder / RUN).read_bytes()).get("drops") == "training"
+    if on_gains and not kept:
+        cautions.append("trained on every drop of its gains, so it may have met the test's")
+    model = entry.model if entry.model.lower().startswith("pretrained:") else _absolute(run.folder)
+    entry = replace(entry, model=model, **_modes_in(run.training.env_options) | entry.modes)
+    files = _digests(run.folder / WEIGHTS, run.folder / RUN)
+    return replace(policy, entry=entry, files=files), on_gains and kept
+
+
+def _users_policy(policy: LoadedPolicy, env: dict[str, Any], cautions: list[str]) -> LoadedPolicy:
+    """Load a zip, a module:object or an object. Modes that it does not state come from `env`."""
+    entry = policy.entry
+    model: Model | None
+    if policy.kind == "zip":
+        entry = replace(entry, model=_absolute(entry.model))
+        model, stated, local = load_zip(Path(entry.model)), {}, False
+        files = _digests(entry.model)
+    else:
+        target = user_code.named(entry.model)
+        if not (callable(target) or hasattr(target, "predict")):
+            raise InputError(f"a {type(target).__name__} is no function, and has no predict method")
+        model, stated = as_model(target), _stated_modes(target)
+        local = policy.kind == "object" or user_code.was_imported_by_user(entry.model)
+        files = {} if policy.kind == "object" else _digests(user_code.source_of(entry.model))
+    modes = _modes_in(env) | stated | entry.modes
+    if model is not None:
+        modes = modes_of(model, modes, user_code.named(entry.wrap), policy.networks, cautions)
+    elif modes.get("action") == "schedule":
+        modes = {"step": "interval"} | modes
+    return replace(policy, entry=replace(entry, **modes), files=files, local=local)
+
+
+def _stated_modes(target: Any) -> dict[str, Any]:
+    if isinstance(target, baselines.Policy):  # it acts in the modes of the env that it was made on
+        return _modes_in(dict(target.setup.options))
+    options = getattr(target, "env_options", {})
+    return _checked(options() if callable(options) else options)
+
+
+def _modes_in(options: dict[str, Any]) -> dict[str, Any]:
+    return {key: value for key, value in options.items() if key in MODES}
+
+
+def _checked(options: Any) -> dict[str, Any]:
+    if not isinstance(options, Mapping):
+        raise InputError(f"its env_options are {options!r}; they must be a dict")
+    if others := [key for key in options if key not in MODES]:
+        raise InputError(
+            f"its env_options set {', '.join(map(str, others))}. Every policy plays the same "
+            f"network, and chooses only {', '.join(MODES)}: set the rest for the whole evaluation"
+        )
+    return dict(options)
+
+
+def _with_wrappers(policy: LoadedPolicy) -> LoadedPolicy:
+    entry, files = policy.entry, policy.files
+    local = policy.local or any(
+        not isinstance(x, str | None) for x in (entry.wrap, entry.vecnormalize)
+    )
+    if isinstance(entry.wrap, str):
+        user_code.load(entry.wrap)
+        local = local or user_code.was_imported_by_user(entry.wrap)
+    if isinstance(entry.vecnormalize, str):
+        if not Path(path := _absolute(entry.vecnormalize)).is_file():
+            raise InputError(f"there is no file vecnormalize={entry.vecnormalize}")
+        entry, files = replace(entry, vecnormalize=path), files | _digests(path)
+    return replace(policy, entry=entry, files=files, local=local)
+
+
+def _choose_drops(evaluation: Evaluation, trained: list[str]) -> None:
+    """Play only the test's drops of a user's gains, if asked to or if an agent saw the others."""
+    drops, networks = evaluation.request.drops, evaluation.networks
+    if drops is not None:
+        check_choice("choice of drops", drops, ("all", "test"))
+        if networks.setup.gains is None:
+            raise InputError(f"--drops {drops} chooses among a file's drops: add --gains FILE")
+    if drops == "test" or (trained and drops is None):
+        evaluation.networks = replace(networks, test_drops=True)
+        evaluation.notes.append(
+            f"Played the {evaluation.networks.distinct_drops:,} drop(s) that are kept from "
+            "training; --drops all plays every one."
+        )
+    if trained and (drops == "all" or networks.distinct_drops == 1):
+        evaluation.warn(f"{trained[0]}: if it was trained on this file, it has met these drops.")
+
+
+def _set_keys(evaluation: Evaluation) -> None:
+    """Policies that must play alike, as `expert` and its own spec do, get the same key."""
+    shared = [evaluation.identity[key] for key in ("env", "drops", "files", "seed")]
+    shared += [running_source(), versions()]
+    for name, policy in evaluation.policies.items():
+        own = name if policy.local else [list(vars(policy.entry).values()), policy.files]
+        key = digest([own, shared])
+        evaluation.policies[name] = replace(policy, networks=evaluation.networks, key=key)
+
+
+def _absolute(path: str | Path) -> str:
+    return str(Path(path).expanduser().resolve())
+
+
+def _digests(*paths: str | Path | None) -> dict[str, str]:
+    return {_absolute(path): file_digest(path) for path in paths if path is not None}

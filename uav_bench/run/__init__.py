@@ -1,0 +1,1 @@
+"""Stage 3: play the episodes, in this process, on other cores or on a cluster."""

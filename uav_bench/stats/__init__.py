@@ -1,0 +1,1 @@
+"""Stage 5: work out the statistics, the scores and their intervals."""
