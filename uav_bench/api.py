@@ -55,8 +55,7 @@ def evaluate(
         **env: The options of `UAVUplink-v0`. With `task=NAME`, and perhaps `shifted=True`, each
             policy also gets its score.
     """
-    switches = {"suite": suite, "trace": trace, "verbose": verbose, "shifted": env.get("shifted")}
-    for name, value in switches.items():
+    for name, value in {"suite": suite, "trace": trace, "verbose": verbose}.items():
         if isinstance(value, str | bytes):  # the text "false" would count as true
             raise InputError(f"{name}={value!r} must be True or False, without quotes")
     if trace and out is None:

@@ -37,9 +37,9 @@ class Replay:
         setup, actions = self._runner.setup, []
         self._runner.play(seed, episode, lambda action, _: actions.append(np.array(action)))
         self.reset(seed, episode)
-        for action in actions:
+        for action in (setup.actions.checked(each, flat=setup.options.flat) for each in actions):
             for tti in range(setup.actions.ttis if setup.options.step == "interval" else 1):
-                converted = self._converted(action.reshape(setup.actions.shape), setup.actions, tti)
+                converted = self._converted(action, setup.actions, tti)
                 yield Tti(converted, *self.env.step(converted))
 
     def _converted(self, action: Array, theirs: ActionMap, tti: int) -> Array:

@@ -24,7 +24,7 @@ def instance(target: Any, env: Any) -> Any:
 def reset_method(policy: Any) -> Callable[[], Any] | None:
     """Return the policy's `reset`, if it has one that needs no argument."""
     reset = getattr(policy.__self__ if inspect.ismethod(policy) else policy, "reset", None)
-    if not inspect.ismethod(reset):
+    if not inspect.isroutine(reset):
         return None
     named = [
         p for p in parameters(reset).values() if p.kind not in (p.VAR_POSITIONAL, p.VAR_KEYWORD)

@@ -41,15 +41,17 @@ def seeded(seed: int, held: Sequence[Any] = ()) -> Iterator[None]:
 @contextmanager
 def in_eval_mode(held: Sequence[Any]) -> Iterator[None]:
     """Switch off dropout and the learning of batch statistics in the torch modules of `held`."""
-    modules = [each for each in held if is_torch_module(each)]
-    before = {part: part.training for module in modules for part in module.modules()}
+    parts = [part for module in filter(is_torch_module, held) for part in module.modules()]
+    before = {part: part.training for part in parts if hasattr(part, "training")}
     try:
         for part in before:
-            part.training = False
+            if part.training:
+                part.eval()
         yield
     finally:
-        for part, training in before.items():
-            part.training = training
+        for part, training in before.items():  # a module comes before its parts
+            if part.training != training:
+                part.train(training)
 
 
 def is_torch_module(value: Any) -> bool:

@@ -111,7 +111,7 @@ def load_zip(path: Path) -> Model:
 
 
 def _built(make: Callable[..., Any]) -> Any:
-    """Build a policy without its optimizer, which imports torch's slow compiler."""
+    """Build a policy without its optimizer, whose imports are slow."""
     try:
         return make(optimizer_class=lambda *_, **__: None)
     except (TypeError, AttributeError):  # a policy class of the user's that wants one

@@ -44,10 +44,10 @@ class Suite:
         if fixed := [key for key in options if key not in ("shifted", *MODES)]:
             raise InputError(f"the suite plays every task as it is: leave out {', '.join(fixed)}")
         options, ids = {"shifted": False} | options, standard_config(name)["tasks"]
-        self.name, self.shifted = name, bool(options["shifted"])
         request = partial(Request, policies, episodes=episodes, seed=seed, keep_going=True)
         self._evaluations = {task: load_policies(request(options | {"task": task})) for task in ids}
-        self.policies = next(iter(self._evaluations.values())).asked
+        first = next(iter(self._evaluations.values()))
+        self.name, self.policies, self.shifted = name, first.asked, first.setup.options.shifted
         self.identity = {
             "policies": self.policies,
             "tasks": ids,
