@@ -4,6 +4,7 @@ import pytest
 
 from baselines.policies import tuning
 from uav_bench.report import page
+from uav_bench.suite.suites import SUITES
 from uav_env import TASKS
 
 
@@ -42,6 +43,7 @@ def two_tasks(monkeypatch, _own_cache):
     whole = dict(TASKS)
     TASKS.clear()
     TASKS.update({name: replace(task, episodes=6) for name, task in tasks.items()})
+    monkeypatch.setitem(SUITES, "v0", tuple(tasks))
     yield TASKS
     TASKS.clear()
     TASKS.update(whole)

@@ -11,11 +11,14 @@ from gymnasium import wrappers
 from gymnasium.spaces import Discrete, MultiDiscrete
 from sb3_contrib import QRDQN, TQC, RecurrentPPO
 from stable_baselines3 import A2C, PPO, SAC, TD3
+from stable_baselines3.common.env_util import make_vec_env
 from stable_baselines3.common.evaluation import evaluate_policy
 from stable_baselines3.common.monitor import Monitor
 from stable_baselines3.common.vec_env import DummyVecEnv, VecFrameStack, VecNormalize
+from torch import nn
 
 import uav_bench
+import uav_env
 from uav_bench import Entry
 from uav_env import InputError
 
@@ -71,7 +74,9 @@ def trained(algorithm, envs, **more):
         more |= {"n_steps": 25, "batch_size": 25, "n_epochs": 1}
     elif algorithm is not A2C:
         more |= {"buffer_size": 50}
-    model = algorithm(kind + "Policy", envs, policy_kwargs=shape, seed=1000, device="cpu", **more)
+    model = algorithm(
+        kind + "Policy", envs, policy_kwargs=shape, device="cpu", **{"seed": 1000} | more
+    )
     model.learn(25)
     if hasattr(model.policy, "action_net"):
         with torch.no_grad():
@@ -228,3 +233,92 @@ def test_scoring_a_model_leaves_its_training_as_it_was():
     our_return(model)
     assert torch.equal(torch.get_rng_state(), torch_state)
     assert envs.training and envs.obs_rms["gain"].count == count and envs.venv._seeds == [None]
+
+
+def with_dropout_and_batch_norm():
+    torch.manual_seed(0)
+    size = make(flat=True).observation_space.shape[0]
+    layers = [nn.Linear(size, 8), nn.BatchNorm1d(8), nn.Dropout(0.5), nn.Linear(8, 9)]
+    return nn.Sequential(*layers)
+
+
+def called_by_hand(network):
+    """The return of a module that takes a batch, from a plain loop."""
+    env, network, total = make(flat=True), copy.deepcopy(network).eval().float(), 0.0
+    for seed in range(EPISODES):
+        seen, over = env.reset(seed=seed)[0], False
+        while not over:
+            action = network(torch.tensor(seen[None]))[0].detach().numpy()
+            seen, reward, over, _, _ = env.step(action)
+            total += reward
+    return pytest.approx(total / EPISODES, abs=1e-3)
+
+
+class Holder:
+    def __init__(self, network):
+        self.network = network
+
+    def predict(self, seen):
+        return self.network(torch.tensor(seen[None]))[0], None
+
+
+@pytest.mark.parametrize(
+    "given",
+    [
+        lambda network: network,
+        lambda network: network.double(),
+        Holder,
+        lambda network: lambda seen: network(torch.tensor(seen[None]))[0],
+    ],
+    ids=["bare", "float64", "in an object", "in a function"],
+)
+def test_a_torch_module_is_scored_in_eval_mode_and_left_as_it_was(given):
+    network = with_dropout_and_batch_norm()
+    network[0].eval()
+    policy, before = given(network), copy.deepcopy(network.state_dict())
+    assert our_return(Entry(policy, action="wideband", flat=True)) == called_by_hand(network)
+    assert [part.training for part in network.modules()] == [True, False, True, True, True]
+    assert all(torch.equal(value, before[key]) for key, value in network.state_dict().items())
+
+
+class SumsOverAnAxis(nn.Module):
+    def forward(self, seen):
+        return seen["gain"].mean(dim=1)
+
+
+def test_a_module_whose_action_depends_on_the_batch_axis_draws_a_warning():
+    with pytest.warns(UserWarning, match="other actions with a batch axis"):
+        our_return(Entry(SumsOverAnAxis(), action="wideband"))
+
+
+def test_a_module_that_fits_neither_way_is_refused_with_both_causes():
+    with pytest.raises(InputError, match=r"shape \(9,\), but without a batch.*; with a batch"):
+        our_return(Entry(nn.Linear(5, 9), action="wideband", flat=True))
+
+
+@pytest.mark.parametrize("given", ["zip", "model", "function", "seeded env"])
+def test_a_model_that_trained_on_a_test_seed_draws_a_warning(given):
+    by_env = given == "seeded env"
+    envs = make_vec_env(make, 3, seed=1 if by_env else None)
+    model = trained(A2C, envs, seed=None if by_env else 1)
+    by_function = Entry(lambda seen: model.predict(seen, deterministic=True), action="wideband")
+    with pytest.warns(UserWarning, match="seeds of 1 of these episodes"):  # 1 to 3 against 0 and 1
+        our_return({"zip": "model.zip", "function": by_function}.get(given, model))
+
+
+@pytest.mark.parametrize(
+    "options",
+    [{}, {"flat": True}, {"agents": "site", "action": "wideband"}, {"flat": True, "sites": 4}],
+)
+def test_a_model_of_one_pettingzoo_agent_is_called_that(options):
+    team, one = uav_env.parallel_env(**NETWORK | options), gym.Env()
+    agent = team.possible_agents[0]
+    one.observation_space, one.action_space = (
+        team.observation_space(agent),
+        team.action_space(agent),
+    )
+    model = A2C("MlpPolicy" if "flat" in options else "MultiInputPolicy", one)
+    model.save("model.zip")
+    for policy in (model, "model.zip"):
+        with pytest.raises(InputError, match="one agent of the PettingZoo env"):
+            our_return(policy)

@@ -18,7 +18,7 @@ import levels
 def act(observation, episode_start):
     # The helper and the file matter only after the first episode, so a replay of it shows nothing.
     later = observation["active"].sum() != {first_uavs}
-    level = levels.LEVEL + float(open("level.txt").read()) if later else 0
+    level = levels.LEVEL + float(open("level.txt").read()) + np.loadtxt("more.txt") if later else 0
     return np.full(9, level + float(os.environ.get("LEVEL", 0)))
 
 act.env_options = {{"action": "wideband", "step": "interval"}}
@@ -31,6 +31,7 @@ def policy(here):
     here("mine.py", POLICY.format(first_uavs=first))
     here("levels.py", "LEVEL = 0.1")
     here("level.txt", "0.2")
+    here("more.txt", "0")
     return "mine:act"
 
 
@@ -68,13 +69,14 @@ def test_an_interrupted_run_of_a_users_policy_plays_only_what_is_left(policy, sa
     assert mean(policy, out="out") == mean(policy) and saves == [None, 3, 3]
 
 
-@pytest.mark.parametrize("change", ["helper", "data", "unseen"])
+@pytest.mark.parametrize("change", ["helper", "data", "table", "unseen"])
 def test_a_changed_policy_plays_all_again(policy, saves, here, monkeypatch, change):
     before = mean(policy)
     interrupted(policy, saves)
     {
         "helper": lambda: here("levels.py", "LEVEL = 0.5"),
         "data": lambda: here("level.txt", "0.6"),
+        "table": lambda: here("more.txt", "0.1"),
         "unseen": lambda: monkeypatch.setenv("LEVEL", "0.3"),
     }[change]()
     assert mean(policy, out="out") == mean(policy) != before
