@@ -1,9 +1,10 @@
-"""Answers that are slow to work out, kept on disk under a digest of all that they depend on.
+"""A cache on disk for values that are slow to work out, such as tuned OLPC's settings.
 
-The folder is $UAV_UPLINK_CACHE, or else uav-uplink in the user's cache. It is safe to delete.
+A file is named by a digest of all that its values depend on, and holds a checksum of them. If it is
+damaged, or cannot be read or written, the values are worked out again. The folder is
+$UAV_UPLINK_CACHE, or else uav-uplink in the user's cache folder. It is safe to delete.
 """
 
-import hashlib
 import os
 from collections.abc import Callable
 from contextlib import ExitStack, suppress
@@ -11,41 +12,36 @@ from importlib import metadata
 from pathlib import Path
 from typing import Any
 
-import uav_env
 from uav_env.errors import InputError
 from uav_env.files.stored import read_record, write_record
+from uav_env.sources import ROOT, source_digest
 
 FORMAT = 1
 _LIBRARIES = ("numpy", "numba", "scipy", "gymnasium")
+_SOURCE = source_digest(ROOT / "uav_env", ROOT / "baselines")  # now, before anyone edits a file
 
 
-def _source_digest() -> str:
-    folders = Path(uav_env.__file__).parent, Path(__file__).parent
-    files = [file for folder in folders for file in sorted(folder.rglob("*.*"))]
-    texts = (file.read_bytes() for file in files if file.suffix in (".py", ".json", ".toml"))
-    return hashlib.sha256(b"".join(texts)).hexdigest()
-
-
-_SOURCE = _source_digest()  # read at import: a process goes on running what it imported
-
-
-def kept(question: Any, work_out: Callable[[], list[float]]) -> list[float]:
-    """Return the answer to a picklable question. Of several processes, one works it out."""
+def cached(inputs: Any, work_out: Callable[[], list[float]]) -> list[float]:
+    """Return the values for these picklable inputs. Of several processes, one works them out."""
     import filelock
     import joblib
 
-    key = joblib.hash([question, _SOURCE, list(map(metadata.version, _LIBRARIES))], "sha1")
+    key = joblib.hash([inputs, _SOURCE, list(map(metadata.version, _LIBRARIES))], "sha1")
     path = cache_folder() / f"{key}.json"
     with ExitStack() as stack:
-        with suppress(OSError):  # without a folder to write in, every process works it out
+        with suppress(OSError, NotImplementedError):  # with no lock, each process works them out
             path.parent.mkdir(parents=True, exist_ok=True)
             stack.enter_context(filelock.FileLock(path.with_suffix(".lock")))
-        with suppress(OSError, InputError, KeyError):
-            return read_record(path, FORMAT)["answer"]
-        answer = work_out()
+        with suppress(InputError, KeyError, RecursionError):
+            stored = read_record(path, FORMAT)
+            if stored["checksum"] == joblib.hash(f"{key} {stored['values']!r}"):
+                return stored["values"]
+        values = list(map(float, work_out()))
         with suppress(OSError, InputError):
-            write_record(path, FORMAT, {"answer": answer})
-        return answer
+            write_record(
+                path, FORMAT, {"values": values, "checksum": joblib.hash(f"{key} {values!r}")}
+            )
+        return values
 
 
 def cache_folder() -> Path:

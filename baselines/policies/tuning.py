@@ -12,8 +12,8 @@ from typing import Any
 import numpy as np
 
 from baselines.model.open_loop import with_values
-from baselines.policies import cache
 from baselines.policies.base import Policy
+from baselines.policies.cache import cached
 from uav_env import OBJECTIVES, observations
 from uav_env.drops import keep_drops
 from uav_env.engine.setup import Setup
@@ -39,7 +39,7 @@ def tuned_setting(kind: type[Policy], setup: Setup, options: Any) -> OpenLoop:
         return with_values(setup.scenario.open_loop, *search())
     effort = LINKS_PER_TRIAL, MAX_EPISODES, TRIALS, LONG_TRIALS  # a script may have lowered these
     question = [f"{kind.__module__}.{kind.__name__}", options.model_dump_json(), env, effort]
-    return with_values(setup.scenario.open_loop, *cache.kept(question, search))
+    return with_values(setup.scenario.open_loop, *cached(question, search))
 
 
 class Trials:
