@@ -9,7 +9,7 @@ from pydantic import Field, model_validator
 from baselines.model.open_loop import share_on_band, with_values
 from baselines.policies.base import Plan, Policy, equal_parts, sharers
 from baselines.policies.planner import Planner
-from baselines.policies.tuning import tuned_setting
+from baselines.policies.tuning import LTE_ALPHAS, LTE_P0_DBM, tuned_setting
 from uav_env import observations
 from uav_env.arrays import Array, Observation, from_db, to_db
 from uav_env.engine.setup import Setup
@@ -18,8 +18,8 @@ from uav_env.radio.power_control import open_loop_power_dbm
 from uav_env.scenario.parameters import Decibels, OpenLoop, Share
 from uav_env.validated import Settings
 
-P_MIN_DBM = -40.0
-COMMANDS_DB = np.array([-1.0, 0.0, 1.0, 3.0])
+P_MIN_DBM = -40.0  # a terminal's least power
+COMMANDS_DB = np.array([-1.0, 0.0, 1.0, 3.0])  # the closed loop's four steps
 SENSIBLE_SNR_DB = (-20.0, 60.0)  # what a P0 in the gains' units aims a typical link at
 
 
@@ -28,11 +28,21 @@ class OpenLoopOptions(Settings):
     alpha: Share | None = None
     offset_db: Decibels = 0.0  # added to P0. Ground users keep the scenario's setting
     tune: bool = False
+    lte_values: bool = False  # tune among the values that LTE can signal
 
     @model_validator(mode="after")
-    def _offset_is_free(self) -> Self:
+    def _check_tuning(self) -> Self:
         if self.tune and self.offset_db:
             raise ValueError("tune=true finds the UAVs' own P0: leave out offset_db")
+        if self.lte_values and not self.tune:
+            raise ValueError("lte_values=true limits what tuning may pick: add tune=true")
+        if self.lte_values and (
+            self.alpha not in (None, *LTE_ALPHAS) or self.p0 not in (None, *LTE_P0_DBM)
+        ):
+            raise ValueError(
+                f"LTE cannot signal p0={self.p0}, alpha={self.alpha}: it has P0 in whole dBm from "
+                "-126 to 24, and an alpha of 0, or 0.4 to 1 in tenths. Or leave out lte_values"
+            )
         return self
 
 
@@ -122,12 +132,15 @@ class FrequencyReuse(OpenLoopControl):
 
 class ClosedLoopOptions(Settings):
     target_db: Decibels = 5.0  # SINR; the best geometric mean on the tuning seeds
+    delay_ttis: int = Field(default=0, ge=0, le=100)  # before a command acts; 4 in LTE with FDD
 
 
 class ClosedLoopControl(Policy):
     """Open-loop power, corrected every TTI by the command that best approaches a target SINR.
 
     The accumulated correction is read back from the last power, so it stops at a power limit.
+    With `delay_ttis`, a command acts that many TTIs later. The cell allows for the commands that
+    are still on their way, and a UAV that falls silent loses them.
     """
 
     Options = ClosedLoopOptions
@@ -135,6 +148,9 @@ class ClosedLoopControl(Policy):
     def __init__(self, setup: Setup, options: ClosedLoopOptions) -> None:
         super().__init__(setup, options)
         self._held: dict[int, tuple[Array, Array]] = {}  # path losses and powers, between turns
+        self._pending_db: dict[int, Array] = {}  # [TTI, row], the commands on their way
+        if options.delay_ttis and setup.options.step != "tti":
+            raise InputError(f"delay_ttis={options.delay_ttis} counts TTIs: use step='tti'")
         warn_of_units(setup, setup.scenario.open_loop)
 
     @classmethod
@@ -145,11 +161,19 @@ class ClosedLoopControl(Policy):
         scenario, active = self.setup.scenario, observation["active"] > 0
         last = observations.last_power_share(observation) * active
         wanted_db = self.options.target_db - self._last_sinr_db(observation, last)
-        command_db = COMMANDS_DB[np.abs(wanted_db[:, None] - COMMANDS_DB).argmin(axis=1)]
+        command_db = self._command_db(wanted_db, last > 0, index)
         least = min(from_db(P_MIN_DBM - scenario.uav.p_max_dbm), 1)
         share = np.where(last > 0, last * from_db(command_db), self._resumed(observation, index))
         self._held[index] = observation["path_loss"].copy(), np.clip(share, least, 1)
         return self._wideband(self._held[index][1], active)
+
+    def _command_db(self, wanted_db: Array, sent: Array, index: int) -> Array:
+        """Issue the commands nearest to what is wanted, and return those that act now."""
+        pending = self._pending_db.get(index, np.zeros((self.options.delay_ttis, len(sent))))
+        error_db = (wanted_db - pending.sum(axis=0))[:, None] - COMMANDS_DB
+        commands = np.vstack([pending, COMMANDS_DB[np.abs(error_db).argmin(axis=1)]]) * sent
+        self._pending_db[index] = commands[1:]
+        return commands[0]
 
     def _last_sinr_db(self, observation: Observation, last: Array) -> Array:
         """A cell's other UAVs count in the interference that it reports, but on other segments."""

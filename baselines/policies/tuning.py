@@ -1,4 +1,4 @@
-"""The search for the P0 and alpha that give open-loop control its best return on an env.
+"""The search for the P0 and alpha that give open-loop power control (OLPC) its best return.
 
 Every setting plays the same tuning episodes, so the return is a smooth function of the two.
 """
@@ -15,6 +15,7 @@ from baselines.model.open_loop import with_values
 from baselines.policies.base import Policy
 from baselines.policies.cache import cached
 from uav_env import OBJECTIVES, observations
+from uav_env.arrays import Array
 from uav_env.drops import keep_drops
 from uav_env.engine.setup import Setup
 from uav_env.scenario.parameters import OpenLoop
@@ -23,23 +24,30 @@ from uav_env.vector import UAVUplinkVectorEnv
 
 LINKS_PER_TRIAL = 300_000  # rows² × intervals: 128 drops of 48 cells, or one bursty episode
 MAX_EPISODES = 128
-SCAN_STEP_DB, SCAN_ALPHA = 8.0, 0.8
-LOWEST_DB, HIGHEST_DB = -200.0, 80.0
-ALPHA_PER_DB = 0.06  # the two axes of the simplex search, to one scale
+SCAN_STEP_DB, SCAN_ALPHA = 8.0, 0.8  # the first scan moves the power level alone
+LOWEST_DB, HIGHEST_DB = -200.0, 80.0  # of that level, over the power limit
+ALPHA_PER_DB = 0.06  # brings the two axes of the simplex search to one scale
+SIMPLEX_DB, PRECISION_DB = 4.0, 0.15  # the size of the simplex at its start, and at its end
 TRIALS, LONG_TRIALS = 45, 18  # of the simplex search; fewer where one episode passes the budget
+
+# What LTE can signal (TS 36.213, 5.1.1.1, and TS 36.331): these alphas, and P0 in whole dBm.
+LTE_ALPHAS = np.array([0.0, 0.4, 0.5, 0.6, 0.7, 0.8, 0.9, 1.0])
+LTE_P0_DBM = np.arange(-126.0, 25.0)
+NEAREST_ALPHAS, NEAREST_P0S = 2, 7  # how many of them are tried around the free optimum
 
 
 def tuned_setting(kind: type[Policy], setup: Setup, options: Any) -> OpenLoop:
     """Return the best setting for an open-loop policy. A `p0` or `alpha` in its options is held."""
 
     def search() -> list[float]:
-        return list(best_setting(Trials(kind, setup, options), options.p0, options.alpha))
+        find = best_lte_setting if options.lte_values else best_setting
+        return list(find(Trials(kind, setup, options), options.p0, options.alpha))
 
     if (env := _described(setup)) is None:
         return with_values(setup.scenario.open_loop, *search())
     effort = LINKS_PER_TRIAL, MAX_EPISODES, TRIALS, LONG_TRIALS  # a script may have lowered these
-    question = [f"{kind.__module__}.{kind.__name__}", options.model_dump_json(), env, effort]
-    return with_values(setup.scenario.open_loop, *cached(question, search))
+    inputs = [f"{kind.__module__}.{kind.__name__}", options.model_dump_json(), env, effort]
+    return with_values(setup.scenario.open_loop, *cached(inputs, search))
 
 
 class Trials:
@@ -97,8 +105,8 @@ def best_setting(trials: Trials, p0: float | None, alpha: float | None) -> tuple
         best = max(slopes, key=lambda slope: played(*setting(0, slope)))
         slopes = best + np.linspace(-0.04, 0.04, 9)
         return max((setting(0, slope) for slope in slopes), key=lambda pair: played(*pair))
-    level_db = _climbed(lambda level: played(*setting(level, SCAN_ALPHA)))
-    corners = np.add([level_db, SCAN_ALPHA / ALPHA_PER_DB], [[0, 0], [-4, 0], [0, -4]])
+    level_db = _best_level(lambda level: played(*setting(level, SCAN_ALPHA)))
+    corners = np.add([level_db, SCAN_ALPHA / ALPHA_PER_DB], -SIMPLEX_DB * np.eye(3, 2, k=-1))
     found = _simplex_search(
         lambda point: played(*setting(point[0], ALPHA_PER_DB * point[1])),
         corners,
@@ -107,7 +115,22 @@ def best_setting(trials: Trials, p0: float | None, alpha: float | None) -> tuple
     return setting(found[0], ALPHA_PER_DB * found[1])
 
 
-def _climbed(value: Callable[[float], float]) -> float:
+def best_lte_setting(trials: Trials, p0: float | None, alpha: float | None) -> tuple[float, float]:
+    """Return the best of the settings that LTE can signal, near the free optimum."""
+
+    def nearest(values: Array, wanted: float, count: int) -> list[float]:
+        return values[np.argsort(np.abs(values - wanted))[:count]].tolist()
+
+    free_p0, free_alpha = best_setting(trials, p0, alpha)
+    loss_db, settings = trials.typical_path_loss_db(), []
+    for slope in nearest(LTE_ALPHAS, free_alpha, NEAREST_ALPHAS) if alpha is None else [alpha]:
+        same_level = free_p0 + (free_alpha - slope) * loss_db
+        powers = nearest(LTE_P0_DBM, same_level, NEAREST_P0S) if p0 is None else [p0]
+        settings += [(power, slope) for power in powers]
+    return max(settings, key=lambda pair: trials.mean_return(*pair))
+
+
+def _best_level(value: Callable[[float], float]) -> float:
     """Return the best of evenly spaced levels, over a range that grows until it is inside."""
     levels = [-2 * SCAN_STEP_DB, -SCAN_STEP_DB, 0.0, SCAN_STEP_DB]
     while True:
@@ -130,7 +153,7 @@ def _simplex_search(value: Callable[[Any], float], corners: Any, trials: int) ->
         beyond = abs(point[1] - np.clip(point[1], 0, 1 / ALPHA_PER_DB))
         return -value(point) + 1e-3 * beyond * abs(value(point))
 
-    limits = {"initial_simplex": corners, "maxfev": trials, "xatol": 0.15, "fatol": np.inf}
+    limits = {"initial_simplex": corners, "maxfev": trials, "xatol": PRECISION_DB, "fatol": np.inf}
     return minimize(cost, corners[0], method="Nelder-Mead", options=limits).x
 
 

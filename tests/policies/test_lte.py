@@ -46,6 +46,25 @@ def test_closed_loop_steps_by_the_standards_commands_to_its_target_or_a_limit():
     assert power_dbm[-1, 1] == pytest.approx(23)
 
 
+def test_delayed_commands_take_the_same_path_later_in_every_episode():
+    """Alone in the network, a cell that allows for the commands on their way does not overshoot."""
+    env = UAVUplinkEnv(gains=np.diag([1e-10]), scenario={"traffic": {"full_buffer_intervals": 2}})
+
+    def power_dbm(policy, steps):
+        seen, powers = env.reset(seed=0)[0], []
+        for _ in range(steps):
+            seen, *_, info = env.step(policy.predict(seen)[0])
+            powers.append(10 * np.log10(info["power_mw"].sum()))
+        return powers
+
+    prompt, late = power_dbm(make_policy("clpc", env), 36), make_policy("clpc:delay_ttis=4", env)
+    assert np.ptp(prompt) > 5
+    power_dbm(late, 3)  # broken off, with commands on their way
+    assert power_dbm(late, 40) == pytest.approx(4 * prompt[:1] + prompt, abs=0.01)
+    with pytest.raises(InputError, match="step='tti'"):
+        make_policy("clpc:delay_ttis=4", UAVUplinkEnv(sites=1, step="interval"))
+
+
 @pytest.mark.parametrize(("action", "counted"), [("segments", 1), ("block", 1), ("wideband", 2)])
 def test_closed_loop_reaches_its_target_beside_a_cell_mate(action, counted):
     """Mates split the band, or take turns; in its turn a UAV's SE counts twice."""

@@ -1,12 +1,16 @@
 """The two searches for open-loop control's P0 and alpha."""
 
+import errno
+import json
+import os
+
 import numpy as np
 import pytest
 
 from baselines import make_policy
 from baselines.policies import cache, lte, paper_tuning, tuning
 from baselines.rollout import geometric_mean, play_episode
-from uav_env import OBJECTIVES, UAVUplinkEnv, seeds
+from uav_env import OBJECTIVES, InputError, UAVUplinkEnv, seeds
 
 DROPS = 4
 SHORT = {"duration_s": 0.1, "warm_up_s": 0, "arrivals_per_cell_s": 40, "upload_bits": 2e5}
@@ -73,7 +77,77 @@ def test_a_given_value_is_held(held, name, value):
     assert mean_return(f"{spec},tune=true", env) > mean_return(spec, env)
 
 
-def test_an_answer_is_kept_until_anything_behind_it_changes(searches, monkeypatch, tmp_path):
+@pytest.mark.parametrize("held", ["", ",p0=-70", ",alpha=0.5"])
+def test_tuning_among_lte_values_finds_the_best_that_lte_can_signal(held):
+    env = UAVUplinkEnv(gains=GAINS, objective="proportional_fair", step="interval")
+    policy = make_policy(f"olpc:tune=true,lte_values=true{held}", env)
+    trials = tuning.Trials(lte.OpenLoopControl, env.setup, lte.OpenLoopOptions())
+    alphas = [0.5] if "alpha" in held else [0, 0.4, 0.5, 0.6, 0.7, 0.8, 0.9, 1]
+    allowed = [
+        (p0, alpha)
+        for alpha in alphas
+        for p0 in ([-70] if "p0" in held else np.round(-105 * alpha) + np.arange(-12, 13))
+    ]
+    found = policy.setting.p0_dbm, policy.setting.alpha
+    assert found in allowed
+    best = max(trials.mean_return(*pair) for pair in allowed)
+    assert trials.mean_return(*found) >= best - 0.01 * abs(best)
+
+
+@pytest.mark.parametrize(
+    ("options", "words"),
+    [
+        ("", "add tune=true"),
+        (",tune=true,alpha=0.2", "alpha=0.2"),
+        (",tune=true,p0=-80.5", "-80.5"),
+    ],
+)
+def test_lte_values_refuses_what_it_cannot_honour(options, words):
+    with pytest.raises(InputError, match=words):
+        make_policy(f"olpc:lte_values=true{options}", UAVUplinkEnv(gains=GAINS))
+
+
+DAMAGE = {
+    "empty": lambda record: "",
+    "nested without end": lambda record: "[" * 100_000,
+    "a list": lambda record: "[1, 2]",
+    "no values": lambda record: json.dumps({"format": 1}),
+    "text": lambda record: json.dumps(record | {"values": "[1.0, 2.0]"}),
+    "too few values": lambda record: json.dumps(record | {"values": [1.0]}),
+    "other values": lambda record: json.dumps(record | {"values": [1.0, 3.0]}),
+}
+
+
+@pytest.mark.parametrize("damage", DAMAGE)
+def test_a_damaged_cache_file_is_worked_out_again_and_replaced(damage):
+    assert cache.cached("inputs", lambda: [1.0, 2.0]) == [1, 2]
+    (file,) = cache.cache_folder().glob("*.json")
+    file.write_text(DAMAGE[damage](json.loads(file.read_text())))
+    assert cache.cached("inputs", lambda: [1.0, 2.0]) == [1, 2]
+    assert cache.cached("inputs", pytest.fail) == [1, 2]
+
+
+def test_a_cache_file_under_another_files_name_is_not_believed():
+    cache.cached("one", lambda: [1.0])
+    (first,) = cache.cache_folder().glob("*.json")
+    cache.cached("two", lambda: [2.0])
+    (second,) = set(cache.cache_folder().glob("*.json")) - {first}
+    second.write_bytes(first.read_bytes())
+    assert cache.cached("two", lambda: [2.0]) == [2]
+
+
+@pytest.mark.parametrize(("call", "code"), [("fsync", errno.ENOSPC), ("mkdir", errno.EROFS)])
+def test_a_full_or_read_only_cache_costs_only_time(monkeypatch, call, code):
+    def fail(*_):
+        raise OSError(code, os.strerror(code))
+
+    with monkeypatch.context() as patch:
+        patch.setattr(os, call, fail)
+        assert cache.cached("inputs", lambda: [1.0]) == [1]
+    assert not list(cache.cache_folder().glob("*.json"))
+
+
+def test_a_setting_is_kept_until_anything_behind_it_changes(searches, monkeypatch, tmp_path):
     monkeypatch.setattr(tuning, "TRIALS", 3)
     monkeypatch.setattr(tuning, "MAX_EPISODES", 1)
     path = tmp_path / "gains.npy"
