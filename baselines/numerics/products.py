@@ -6,6 +6,7 @@ These kernels do neither. They check nothing: rows are contiguous and padded to 
 
 from typing import Any
 
+from llvmlite import binding
 from numba import config, types
 from numba.core import cgutils
 from numba.extending import intrinsic
@@ -74,7 +75,20 @@ def _tile(vectors: int, height: int = TILE_ROWS) -> Any:
     return in_numpy if config.DISABLE_JIT else tile
 
 
-add_tile, _add_line, _add_long_line = _tile(1), _tile(1, height=1), _tile(3, height=1)
+def _has_avx512() -> bool:
+    """Return whether kernels are compiled for a processor with 32 registers of 64 bytes."""
+    if config.CPU_FEATURES is not None:
+        return "+avx512f" in config.CPU_FEATURES
+    try:
+        return bool(binding.get_host_cpu_features().get("avx512f"))
+    except RuntimeError:  # LLVM cannot list the features on every system
+        return False
+
+
+# A tile's sums must fit in the registers. Its shape changes the speed, and never the result.
+_WIDE, _LONG = 3 if _has_avx512() else 1, 3
+add_tile, _add_wide_tile = _tile(1), _tile(_WIDE)
+_add_line, _add_long_line = _tile(1, height=1), _tile(_LONG, height=1)
 
 
 @kernel
@@ -92,13 +106,16 @@ def add_slot_products(out: Array, x: Array, matrices: Array) -> None:
     slots, size = x.shape
     width, by_link = VECTOR_BYTES // out.itemsize, x.T
     tiled = slots - slots % TILE_ROWS if len(matrices) == 1 else 0
-    for column in range(0, size, width):
+    wide, long = size - size % (_WIDE * width), size - size % (_LONG * width)
+    for column in range(0, wide, _WIDE * width):
+        for slot in range(0, tiled, TILE_ROWS):
+            _add_wide_tile(out, by_link, matrices[0], slot, column, slot, column, size, 1.0)
+    for column in range(wide, size, width):
         for slot in range(0, tiled, TILE_ROWS):
             add_tile(out, by_link, matrices[0], slot, column, slot, column, size, 1.0)
-    long = size - size % (3 * width)
     for slot in range(tiled, slots):
         matrix = matrices[slot % len(matrices)]
-        for column in range(0, long, 3 * width):
+        for column in range(0, long, _LONG * width):
             _add_long_line(out, by_link, matrix, slot, column, slot, column, size, 1.0)
         for column in range(long, size, width):
             _add_line(out, by_link, matrix, slot, column, slot, column, size, 1.0)
