@@ -29,6 +29,7 @@ POLICIES: dict[str, type[Policy]] = {
     "random": lte.RandomPower,
     **EXPERTS,
 }
+"""The class of each baseline, by its name in a spec."""
 
 
 def parse_spec(spec: str) -> tuple[type[Policy], Settings]:
@@ -49,7 +50,12 @@ def parse_spec(spec: str) -> tuple[type[Policy], Settings]:
 
 
 def make_policy(spec: str, env: Any) -> Policy:
-    """Return a baseline for an env, a vector env (Stable-Baselines3's too), or a `Setup`."""
+    """Return a baseline policy.
+
+    Args:
+        spec: A name in `POLICIES`, with any options: "td_maxsum_qos:solver=fast,qos=0.5".
+        env: An env, a vector env (Stable-Baselines3's too), or a `Setup`.
+    """
     policy, options = parse_spec(spec)
     setup = setup_of(env)
     try:

@@ -16,8 +16,8 @@ from uav_env.errors import InputError
 SE_FLOOR = 1e-3
 """In a geometric mean, a lower SE counts as this, so that one silent UAV does not make it zero."""
 
-FAR_OUTSIDE = 5.0
-QOS_TOLERANCE = 0.01
+FAR_OUTSIDE = 5.0  # actions of a larger median size are probably in milliwatts
+QOS_TOLERANCE = 0.01  # a UAV within this share of the floor counts as served
 STATISTICS = ("p10", "p20", "p50", "p100", "mean", "geometric_mean")
 
 
@@ -98,13 +98,13 @@ class Scorekeeper(gym.Wrapper):
     def steps(self) -> int:
         return len(self._seconds)
 
-    def play(self, policy: Predictor, face: Any = None) -> Played:
-        """Play the episode. The policy sees and acts through `face`, which wraps this env."""
-        face = self if face is None else face
+    def play(self, policy: Predictor, wrapped: Any = None) -> Played:
+        """Play the episode. The policy sees and acts through `wrapped`, a wrapper of this env."""
+        wrapped = self if wrapped is None else wrapped
         if hasattr(policy, "set_random_seed"):
             policy.set_random_seed(policy_seed(self._seed))
         before = Counter(getattr(policy, "statuses", {}))
-        observation, state, first, over = face.reset()[0], None, True, False
+        observation, state, first, over = wrapped.reset()[0], None, True, False
         while not over:
             spared_s = getattr(policy, "spared_s", 0.0)
             action, state = policy.predict(
@@ -112,7 +112,7 @@ class Scorekeeper(gym.Wrapper):
             )
             # A plan that the policy remembered counts for the time that it took to make.
             self._since -= getattr(policy, "spared_s", 0.0) - spared_s
-            observation, _, terminated, truncated, _ = face.step(action)
+            observation, _, terminated, truncated, _ = wrapped.step(action)
             first, over = False, terminated or truncated
         return self._played(dict(Counter(getattr(policy, "statuses", {})) - before))
 
@@ -121,10 +121,8 @@ class Scorekeeper(gym.Wrapper):
         outcome, interval = base.outcome(), np.arange(self.steps) // steps_per_interval(base.setup)
         decision_ms = 1000 * np.bincount(interval, self._seconds)
         decision_ms[np.bincount(interval, self._had_uavs) == 0] = np.nan
-        uavs, ground = (
-            (outcome.se, outcome.finished, outcome.backlog),
-            (outcome.ground_se, outcome.cost),
-        )
+        uavs = outcome.se, outcome.finished, outcome.backlog
+        ground = outcome.ground_se, outcome.cost
         return Played(*uavs, decision_ms, statuses, self._return, *ground, bool(self._overshot))
 
 
@@ -135,7 +133,15 @@ def play_episode(
     drop: int | None = None,
     watch: Watcher | None = None,
 ) -> Played:
-    """Play the episode of this seed. `watch` sees each action, and what `step` returned."""
+    """Play one episode, and return its outcome.
+
+    Args:
+        env: A single env.
+        policy: Anything with Stable-Baselines3's `predict`.
+        seed: Chooses the episode.
+        drop: With your own gains, which of their drops to play.
+        watch: Called after each step with the action, and with what `step` returned.
+    """
     return Scorekeeper(env, seed, drop, watch).play(policy)
 
 
@@ -149,7 +155,7 @@ def policy_seed(episode_seed: int) -> int:
 
 
 def geometric_mean(se: Array) -> Array:
-    """Return it over the last axis."""
+    """Return the geometric mean of spectral efficiencies (SE) over the last axis."""
     return np.exp(np.log(np.maximum(se, SE_FLOOR)).mean(axis=-1))
 
 

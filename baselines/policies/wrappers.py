@@ -28,7 +28,7 @@ _TRIAL_STEPS = 3
 
 
 def setup_of(env: Any) -> Setup:
-    """Return the setup behind any face of the environment, if no wrapper hides its scales."""
+    """Return the setup of a single, vector or PettingZoo env, if no wrapper hides its scales."""
     if isinstance(env, Setup):
         return env
     if isinstance(env, gym.Wrapper | gym.vector.VectorWrapper) or hasattr(env, "venv"):
