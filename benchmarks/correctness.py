@@ -25,21 +25,21 @@ def reliability() -> Iterator[Figure]:
     for name, policy in POLICIES.items():
         if not issubclass(policy, Optimizer) or "max" not in name:
             continue
-        task = policy.task
+        posed = policy.formulation
         results = solve_batch(
-            drops(300, domain=task.domain, active=None),
-            objective=task.objective,
-            domain=task.domain,
-            slots=1 if task.one_slot else 20,
-            qos=QOS["qos"] * task.qos,
-            single_carrier=task.single_carrier,
+            drops(300, domain=posed.domain, active=None),
+            objective=posed.objective,
+            domain=posed.domain,
+            slots=1 if posed.one_slot else 20,
+            qos=QOS["qos"] * posed.qos,
+            single_carrier=posed.single_carrier,
         )
         for result in results:
-            peak = result.power.sum(axis=1) if task.domain == "frequency" else result.power
+            peak = result.power.sum(axis=1) if posed.domain == "frequency" else result.power
             short = (
-                task.qos and result.status != "qos_infeasible" and result.rates.min() < QOS["qos"]
+                posed.qos and result.status != "qos_infeasible" and result.rates.min() < QOS["qos"]
             )
-            scattered = task.single_carrier and not all(map(_is_one_block, result.power))
+            scattered = posed.single_carrier and not all(map(_is_one_block, result.power))
             broken += bool(peak.max() > 1 or result.power.min() < 0 or short or scattered)
             failed += result.status == "solver_failed"
             solves += 1

@@ -1,7 +1,7 @@
-"""`gp` against ECOS, `fast` against both, and the kernels against the machine."""
+"""Whole solves, as users run them: `gp` against ECOS, and `fast` against `gp`."""
 
 from collections.abc import Callable, Iterator
-from functools import cache, partial
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -11,58 +11,29 @@ from baselines import Result, solve, solve_batch
 from baselines.numerics.arrays import aligned
 from baselines.numerics.products import add_slot_products
 from baselines.solvers.first_order import fast
-from baselines.solvers.first_order.ascent import ascend
-from baselines.solvers.gp.ecos import EcosSolver
-from baselines.solvers.gp.interior_point import InteriorPoint
-from baselines.solvers.gp.newton import NewtonSystem
-from baselines.solvers.gp.program import Program, condense
-from baselines.solvers.gp.solver import InteriorPointSolver
-from baselines.solvers.solve import scaled_problem
 from benchmarks.commits import ROOT, checkout, rival, served
 from benchmarks.measuring import QOS, Figure, against, drops, median_seconds, timed
 from benchmarks.solver_workloads import evaluations, solves
 from uav_env.arrays import Array
 
 DROPS, ECOS_DROPS = 100, 3
+ECOS_SITES = (2, 4)  # at 16 sites, ECOS takes about a minute for each program of a solve
 _WARM_UP = ["--policy", "fd_sc_maxmin", "--sites", "1", "--episodes", "1", "--jobs", "1"]
 
 
-def first_program(sites: int, drop: int = 0) -> Program:
-    """Return the first program of time-domain max-min, the hardest of a solve."""
-    gain = drops(drop + 1, sites)[drop]
-    problem, _ = scaled_problem(gain, 1, 1, "max_min", "time", 20, None, None, 1)
-    return condense(problem, problem.random_start(0))
-
-
-def solve_cold(program: Program) -> Array | None:
-    return InteriorPointSolver(program.problem)(program)
-
-
-@cache
-def ecos_program(sites: int) -> tuple[float, str]:
-    """Return the median time over a few drops, and how each ended: ECOS may give up early."""
-    small, seconds, endings = first_program(1), [], []
-    EcosSolver(small.problem)(small)  # imports cvxpy
-    for program in (first_program(sites, drop) for drop in range(ECOS_DROPS)):
-        solver = EcosSolver(program.problem)
-        seconds.append(timed(solver, program)[1])
-        endings.append(f"{solver.last_status} in {seconds[-1]:.3g} s")
-    return float(np.median(seconds)), ", ".join(endings)
-
-
 def gp_against_ecos() -> Iterator[Figure]:
-    for sites, target in ((8, 200), (16, 2000)):
-        theirs, status = ecos_program(sites)
-        solves = (partial(solve_cold, first_program(sites, drop)) for drop in range(ECOS_DROPS))
-        ours = float(np.median(median_seconds(*solves, rounds=20)))
-        detail = f"{against(ours, theirs)} (ECOS: {status})"
-        yield Figure(
-            f"one program at {3 * sites} × 20, gp over ECOS",
-            theirs / ours,
-            "×",
-            target,
-            detail=detail,
-        )
+    """Whole solves of max-min over 20 TTIs, with the defaults of `solve`."""
+    solve(drops(1, 1)[0], solver="ecos", max_iterations=1)  # imports cvxpy
+    for sites in ECOS_SITES:
+        gains, name = drops(ECOS_DROPS, sites), f"a whole solve at {3 * sites} × 20"
+        theirs, their_s = zip(*(timed(solve, gain, solver="ecos") for gain in gains), strict=True)
+        our_s = median_seconds(*(partial(solve, gain) for gain in gains), rounds=10)
+        seconds = float(np.mean(our_s)), float(np.mean(their_s))
+        endings = ", ".join(f"{r.status} after {len(r.history)} programs" for r in theirs)
+        detail = f"{against(*seconds)}, means of {ECOS_DROPS} drops (ECOS: {endings})"
+        yield Figure(f"{name}, gp over ECOS", seconds[1] / seconds[0], "×", 200, detail=detail)
+        share = _percent([solve(gain) for gain in gains], list(theirs), np.min)
+        yield Figure(f"{name}, gp's minimum SE of ECOS's", share.mean(), "%", 99)
 
 
 def _both(gains: list[Array], **options: Any) -> tuple[list[Result], list[Result], float, float]:
@@ -83,13 +54,11 @@ def _percent(ours: list[Result], theirs: list[Result], score: Callable[[Array], 
 
 
 def fast_against_gp() -> Iterator[Figure]:
-    ecos_s, _ = ecos_program(16)
     for domain in ("time", "frequency"):
         gains = drops(DROPS, domain=domain)
         for goal, options in (("max-min", {}), ("QoS", QOS)):
             gp, quick, gp_s, quick_s = _both(gains, domain=domain, **options)
             name = f"fast {domain} {goal}"
-            yield Figure(f"{name}: over one ECOS program", ecos_s / quick_s, "×", 15_000)
             yield Figure(f"{name}: over gp", gp_s / quick_s, "×", detail=against(quick_s, gp_s))
             if not options:
                 share = _percent(quick, gp, np.min)
@@ -188,33 +157,22 @@ def single_carrier() -> Iterator[Figure]:
 
 
 def kernels() -> Iterator[Figure]:
-    """Floating-point rates, as a share of BLAS's on one core at 1024 × 1024."""
-    wide, narrow = (np.ones((1024, 1024), kind) for kind in (np.float64, np.float32))
-    problem = first_program(16).problem
-    start, schedule = problem.random_start(0), fast.FAIR["time"]
-    system, state = NewtonSystem(problem.cross, 20, 48), InteriorPoint(problem, 0, 0)
-    state.variables["coupled"] = state.variables["heard"] = state.variables["damping"] = 1
-    state.rows["binds"] = state.rows["alpha"] = state.rows["price"] = state.rows["slack"] = 1
-    point = np.full(start.shape, 0.05), start, condense(problem, start).heard
+    """Floating-point rates in single precision, as a share of BLAS's on one core at 1024 × 1024."""
+    square, gain, repeats = np.ones((1024, 1024), np.float32), drops(1)[0], 20
     x, matrix = aligned((2, 2000, 48), np.float32), aligned((1, 48, 48), np.float32)
-    double_s, single_s, newton_s, product_s, ascent_s = median_seconds(
-        lambda: wide @ wide,
-        lambda: narrow @ narrow,
-        lambda: [system.step(state.variables, state.rows, *point, 0.1) for _ in range(20)],
-        lambda: [add_slot_products(x[0], x[1], matrix) for _ in range(20)],
-        lambda: [ascend(problem, start, schedule) for _ in range(20)],
+    blas_s, product_s, solve_s = median_seconds(
+        lambda: square @ square,
+        lambda: [add_slot_products(x[0], x[1], matrix) for _ in range(repeats)],
+        lambda: [solve(gain, solver="fast") for _ in range(repeats)],
         rounds=15,
     )
     family = {pool.get("architecture") for pool in threadpool_info() if pool["user_api"] == "blas"}
+    slot_products = 2 * 20 * fast.MAX_MIN["time"].iterations  # for the interference and the costs
     cases = {
-        # Per slot: a Gram matrix, a Cholesky factor, a triangular solve, and a Gram matrix again.
-        "gp's Newton step, float64": (20 * (3 + 1 / 3) * 48**3, newton_s, double_s),
-        "fast's product kernel, float32": (2 * 2000 * 48**2, product_s, single_s),
-        "fast's whole ascent, float32": (schedule.iterations * 4 * 20 * 48**2, ascent_s, single_s),
+        "the product kernel": (2000, product_s),
+        "a whole fast solve": (slot_products, solve_s),
     }
-    for name, (operations, seconds, blas_s) in cases.items():
-        ours, blas = 20 * operations / seconds / 1e9, 2 * 1024**3 / blas_s / 1e9
-        detail = (
-            f"{ours:.0f} against {blas:.0f} GFLOP/s (BLAS kernel: {', '.join(map(str, family))})"
-        )
+    for name, (products, seconds) in cases.items():
+        ours, blas = repeats * products * 2 * 48**2 / seconds / 1e9, 2 * 1024**3 / blas_s / 1e9
+        detail = f"{ours:.0f} against {blas:.0f} GFLOP/s (BLAS: {', '.join(map(str, family))})"
         yield Figure(f"{name}, of BLAS", 100 * ours / blas, "%", detail=detail)

@@ -1,98 +1,107 @@
-"""The env's objectives as goals of a climb, each with the pace that was tuned for it."""
+"""The utility that the experts maximise for each objective of the env, and its tuned step sizes.
+
+To teach the experts a new objective, write a function from the active links to a `Utility`, and
+add it to `OBJECTIVES` under the env's name for it. Nothing else needs to change.
+"""
 
 from collections.abc import Callable
 from typing import NamedTuple
 
 import numpy as np
 
-from baselines.experts.climb import Pace
-from baselines.experts.goals import EQUAL, FAIR, FLOORS, Goal
-from baselines.experts.scene import Scene
+from baselines.experts.ascent import AscentSettings
+from baselines.model.links import ActiveLinks
+from baselines.model.rates import shannon_se
+from baselines.model.utilities import MINIMUM, SUM_WITH_FLOORS, Utility
 from baselines.policies.base import tti_index
 from uav_env import observations
 from uav_env.arrays import Array, Observation
 from uav_env.engine.objectives import COST_PENALTY, FAIR_OFFSET, QOS_PENALTY
 
 
-class Urgency(NamedTuple):
-    """What a cell's rate is worth in bursty traffic: weight × rate^(1 - alpha) / (1 - alpha).
+def final_rates(links: ActiveLinks) -> Utility:
+    """Return Σ ln R, where R is a UAV's spectral efficiency (SE) over the whole interval.
 
-    The weight is a product of powers, with these exponents.
+    R is what the UAV has earned so far, plus the planned rate for the share of the interval that is
+    left. So a later plan makes up for what an earlier one got wrong.
+    """
+    ttis = links.setup.actions.ttis
+    left = 1 - tti_index(links.observation, ttis) / ttis
+    earned = observations.se_so_far(links.observation)[links.rows] * (left < 1)
+    utility = Utility.sum_of_logs(links.uavs, len(links.rows))
+    return utility._replace(earned=earned, scale=left * links.sharers)
+
+
+def max_sum(links: ActiveLinks) -> Utility:
+    return final_rates(links)._replace(alpha=0.0)
+
+
+def max_sum_qos(links: ActiveLinks) -> Utility:
+    floor = np.full(links.uavs, float(links.setup.scenario.traffic.qos))
+    return final_rates(links)._replace(kind=SUM_WITH_FLOORS, floor=floor, penalty=QOS_PENALTY)
+
+
+def max_min(links: ActiveLinks) -> Utility:
+    return final_rates(links)._replace(kind=MINIMUM)
+
+
+def proportional_fair(links: ActiveLinks) -> Utility:
+    utility = final_rates(links)
+    utility.earned[: links.uavs] += FAIR_OFFSET
+    return utility
+
+
+def protect_ground(links: ActiveLinks) -> Utility:
+    """Return fairness among the UAVs, with a floor on the share that the ground users keep."""
+    utility, undisturbed = proportional_fair(links), links.undisturbed_ground_se() + 1e-300
+    utility.earned[links.uavs :] /= undisturbed
+    utility.scale[links.uavs :] /= undisturbed
+    kept = 1.0 - links.setup.scenario.ground.budget
+    return utility._replace(ground_floor=kept, penalty=COST_PENALTY * links.uavs)
+
+
+class Urgency(NamedTuple):
+    """What a cell's rate r is worth in bursty traffic: weight × r^(1 − alpha) / (1 − alpha).
+
+    The weight is a product of three factors, raised to these exponents.
     """
 
     alpha: float
-    queue: float  # the UAVs in the cell
-    bits: float  # the bits that the first in line has left
+    queue: float  # the number of UAVs in the cell
+    bits: float  # the share of its upload that the first in line has left
     clear_se: float  # its SE with no interference
 
 
+# An evolution strategy found these, on tuning seeds of the tasks `bursty` and `scheduling`.
 ONE_ROW = Urgency(alpha=0.82, queue=0.52, bits=0.1, clear_se=-0.74)
 SEVERAL_ROWS = Urgency(alpha=0.95, queue=0.6, bits=0.15, clear_se=-0.5)
-CLAIM_BITS, CLAIM_CLEAR_SE = -0.6, -0.85  # the exponents of a UAV's claim within its cell
+CLAIM_BITS, CLAIM_CLEAR_SE = -0.6, -0.85  # the exponents of a UAV's priority within its cell
+# Added to the share left, so that an upload that is nearly done has a finite, positive factor.
+URGENCY_OFFSET, CLAIM_OFFSET = 0.1, 0.02
 
 
-def rates_at_the_end(scene: Scene) -> Goal:
-    """Return the goal Σ log R, where R is a link's SE when the interval ends."""
-    observation, setup, rows = scene.observation, scene.setup, scene.rows
-    left = 1 - tti_index(observation, setup.actions.ttis) / setup.actions.ttis
-    earned = observations.se_so_far(observation)[rows] * (left < 1)
-    scale = left * scene.sharers
-    return Goal(FAIR, earned, scale, np.ones(scene.uavs), np.arange(scene.uavs))
+def delay(links: ActiveLinks) -> Utility:
+    """Return a stand-in for the delay, which depends on future arrivals and has no formula.
 
-
-def max_sum(scene: Scene) -> Goal:
-    return rates_at_the_end(scene)._replace(alpha=0.0)
-
-
-def max_sum_qos(scene: Scene) -> Goal:
-    floor = float(scene.setup.scenario.traffic.qos)
-    return rates_at_the_end(scene)._replace(kind=FLOORS, floor=floor, penalty=QOS_PENALTY)
-
-
-def max_min(scene: Scene) -> Goal:
-    return rates_at_the_end(scene)._replace(kind=EQUAL)
-
-
-def proportional_fair(scene: Scene) -> Goal:
-    goal = rates_at_the_end(scene)
-    goal.earned[: scene.uavs] += FAIR_OFFSET
-    return goal
-
-
-def protect_ground(scene: Scene) -> Goal:
-    """Return fairness among the UAVs, with a floor on the share that the ground users keep."""
-    goal, first = proportional_fair(scene), scene.uavs
-    received = scene.snr[:, first:, first:] * scene.ground_power()[:, None]
-    signal = np.einsum("sii->si", received)
-    slope, gap, ceiling = scene.ground_curve
-    sinr = np.minimum(signal / (1 + received.sum(axis=1) - signal) / gap, ceiling)
-    undisturbed = slope * np.log2(1 + sinr).mean(axis=0).sum() + 1e-300
-    goal.earned[first:] /= undisturbed
-    goal.scale[first:] /= undisturbed
-    floor = 1.0 - scene.setup.scenario.ground.budget
-    return goal._replace(floor=floor, penalty=COST_PENALTY * scene.uavs)
-
-
-def delay(scene: Scene) -> Goal:
-    """Return a goal that pools each cell's UAVs, so that one climb schedules and allocates."""
-    observation, per_cell, rows = (
-        scene.observation,
-        scene.setup.options.uavs_per_cell,
-        scene.uav_rows,
-    )
+    The UAVs of a cell form one group. The cell's rate is the sum of their SEs, each times its claim
+    over the highest claim. So one ascent decides both who sends, and on which segments.
+    """
+    observation, rows, uavs = links.observation, links.uav_rows, links.uavs
+    per_cell = links.setup.options.uavs_per_cell
     urgency = ONE_ROW if per_cell == 1 else SEVERAL_ROWS
-    cell = rows // per_cell
-    group = np.searchsorted(cell, cell)
+    group = np.searchsorted(rows // per_cell, rows // per_cell)
     # The queue was counted when the interval began: take off those that have finished since.
     queue = observations.queue_length(observation)[rows]
     queue += np.bincount(group)[group] - np.minimum(queue, per_cell)
     left = share_left(observation)[rows]
-    clear_se = np.log2(1 + np.einsum("sii->i", scene.snr)[: scene.uavs] / len(scene.snr)) + 1e-9
-    claim = (left + 0.02) ** CLAIM_BITS * clear_se**CLAIM_CLEAR_SE
-    head = _head_of_group(claim, group)
-    weight = queue**urgency.queue * (left + 0.1) ** urgency.bits * clear_se**urgency.clear_se
-    scale = np.append(claim / claim[head], np.zeros(len(scene.rows) - scene.uavs))
-    return Goal(FAIR, FAIR_OFFSET * scale, scale, weight[head], group, urgency.alpha)
+    clear_se = shannon_se(links.serving.mean(axis=0, keepdims=True))[:uavs] + 1e-9
+    claim = (left + CLAIM_OFFSET) ** CLAIM_BITS * clear_se**CLAIM_CLEAR_SE
+    first = np.lexsort((-claim, group))[group]  # for each UAV, the one of highest claim in its cell
+    weight = queue**urgency.queue * (left + URGENCY_OFFSET) ** urgency.bits
+    weight *= clear_se**urgency.clear_se
+    scale = np.append(claim / claim[first], np.zeros(len(links.rows) - uavs))
+    utility = Utility.sum_of_logs(uavs, len(scale))._replace(alpha=urgency.alpha, group=group)
+    return utility._replace(earned=FAIR_OFFSET * scale, scale=scale, weight=weight[first])
 
 
 def share_left(observation: Observation) -> Array:
@@ -100,47 +109,45 @@ def share_left(observation: Observation) -> Array:
     return np.exp2(observation["bits_left"], dtype=float) - 1
 
 
-def _head_of_group(claim: Array, group: Array) -> Array:
-    """Return, for each UAV, the one with the highest claim in its group. Groups are runs."""
-    return np.lexsort((-claim, group))[group]
+# The step sizes were searched on tuning seeds, for each objective on its own task.
+# A cold ascent starts from random powers, and a warm one from the last plan.
+# fmt: off
+SMOOTH_COLD = AscentSettings(steps=200, step_size=4.4, momentum=0.14, relative=0.8, floor=0.05,
+                             noise=0.07)
+SMOOTH_WARM = AscentSettings(steps=30, step_size=2.9, momentum=0.2, relative=0.5, floor=0.007,
+                             noise=0.03)
+SUM_COLD = AscentSettings(steps=200, step_size=5.0, momentum=0.1, relative=0.95, floor=0.01,
+                          noise=0.1)
+MIN_COLD = AscentSettings(steps=200, step_size=0.6, momentum=0.35, relative=0.15, floor=0.026,
+                          noise=0.005, integral=1.2, proportional=2.8, retry_below=0.5)
+MIN_WARM = AscentSettings(steps=40, step_size=0.5, momentum=0.5, relative=0.14, floor=0.023,
+                          noise=0.003, integral=0.8, proportional=1.8)
+QOS_COLD = AscentSettings(steps=300, step_size=1.3, momentum=0.5, relative=0.13, floor=0.05,
+                          noise=0.04, integral=1.1, proportional=6.4, excess=3.0, retry_below=0.5)
+QOS_WARM = AscentSettings(steps=40, step_size=1.5, momentum=0.4, relative=0.14, floor=0.05,
+                          noise=0.003, integral=0.7, proportional=4.4, excess=1.0)
+GROUND_COLD = AscentSettings(steps=300, step_size=1.5, momentum=0.3, relative=0.78, floor=0.028,
+                             noise=0.03, integral=0.2, proportional=0.5)
+# fmt: on
+GROUND_WARM = GROUND_COLD._replace(steps=40, step_size=0.5, floor=0.01, noise=0.0)
+SUM_WARM = SUM_COLD._replace(steps=30)
+DELAY_COLD = SMOOTH_COLD._replace(steps=80)
+DELAY_WARM = SMOOTH_WARM._replace(steps=25, relative=0.6, floor=0.03)
 
 
-class Aim(NamedTuple):
-    goal: Callable[[Scene], Goal]
-    first: Pace  # from scattered powers
-    again: Pace  # from the last answer
+class ExpertObjective(NamedTuple):
+    """How the experts plan for one objective. The default settings suit a smooth utility."""
+
+    utility: Callable[[ActiveLinks], Utility]
+    cold: AscentSettings = SMOOTH_COLD
+    warm: AscentSettings = SMOOTH_WARM
 
 
-# Pace(steps, step, momentum, relative, floor, jolt, integral, proportional, insistence)
-AIMS = {
-    "proportional_fair": Aim(
-        proportional_fair,
-        Pace(200, 4.4, 0.14, 0.8, 0.05, 0.07),
-        Pace(30, 2.9, 0.2, 0.5, 0.007, 0.03),
-    ),
-    "max_sum": Aim(
-        max_sum,
-        Pace(200, 5.0, 0.1, 0.95, 0.01, 0.1),
-        Pace(30, 5.0, 0.1, 0.95, 0.01, 0.1),
-    ),
-    "max_min": Aim(
-        max_min,
-        Pace(200, 0.6, 0.35, 0.15, 0.026, 0.005, 1.2, 2.8, level=0.5),
-        Pace(40, 0.5, 0.5, 0.14, 0.023, 0.003, 0.8, 1.8),
-    ),
-    "max_sum_qos": Aim(
-        max_sum_qos,
-        Pace(300, 1.3, 0.5, 0.13, 0.05, 0.04, 1.1, 6.4, 3.0, level=0.5),
-        Pace(40, 1.5, 0.4, 0.14, 0.05, 0.003, 0.7, 4.4, 1.0),
-    ),
-    "delay": Aim(
-        delay,
-        Pace(80, 4.4, 0.14, 0.8, 0.05, 0.07),
-        Pace(25, 2.9, 0.2, 0.6, 0.03, 0.03),
-    ),
-    "protect_ground": Aim(
-        protect_ground,
-        Pace(300, 1.5, 0.3, 0.78, 0.028, 0.03, 0.2, 0.5),
-        Pace(40, 0.5, 0.3, 0.78, 0.01, 0.0, 0.2, 0.5),
-    ),
+OBJECTIVES = {
+    "proportional_fair": ExpertObjective(proportional_fair),
+    "max_sum": ExpertObjective(max_sum, SUM_COLD, SUM_WARM),
+    "max_min": ExpertObjective(max_min, MIN_COLD, MIN_WARM),
+    "max_sum_qos": ExpertObjective(max_sum_qos, QOS_COLD, QOS_WARM),
+    "delay": ExpertObjective(delay, DELAY_COLD, DELAY_WARM),
+    "protect_ground": ExpertObjective(protect_ground, GROUND_COLD, GROUND_WARM),
 }

@@ -1,143 +1,103 @@
-"""The parts of one step of a climb.
+"""The parts of one step of the experts' ascent. Each writes into its last arguments.
 
-A slot is one segment of one TTI. Arrays are float32 [slot, link] or [link], padded to 16 links.
-`used` is 0 in a slot that link adaptation leaves empty, whatever its amplitude.
+Arrays are float32 [slot, link], and the loops take 16 links at a time, as one SIMD vector. The
+slots of one TTI lie together, and share each link's power budget. `ascent.py` explains the arrays.
 """
 
-import math
+from typing import Any
 
-import numpy as np
-from numba import float32
-
-from baselines.numerics.jit import kernel
+from baselines.numerics.jit import inner
+from baselines.numerics.simd import SINGLES, above, greater, lesser, load, root, store
 from uav_env.arrays import Array
 
-_TIGHT = 0.97  # a power budget counts as spent from this share on
+
+@inner
+def set_powers(segments: int, amplitude: Array, used: Array, offered: Array, power: Array) -> None:
+    """Scale each TTI's amplitudes back into the links' budgets, and square them."""
+    for first in range(0, len(power), segments):
+        for link in range(0, power.shape[1], SINGLES):
+            spent = 0.0 * load(used, first, link)
+            for slot in range(first, first + segments):
+                level = load(amplitude, slot, link)
+                spent = spent + load(used, slot, link) * level * level
+            shrink = root(segments / greater(spent, segments))
+            for slot in range(first, first + segments):
+                level = shrink * load(amplitude, slot, link)
+                store(amplitude, slot, link, level)
+                store(offered, slot, link, level * level)
+                store(power, slot, link, load(used, slot, link) * level * level)
 
 
-@kernel
-def begin(amplitude: Array, used: Array, largest: Array, uavs: int, least: float) -> None:
-    """Mark the slots whose amplitudes are about `least` of the largest, or more, as used."""
-    _find_largest(amplitude, largest)
-    for slot in range(len(used)):
-        for link in range(len(largest)):
-            used[slot, link] = amplitude[slot, link] >= 0.99 * least * largest[link]
-    lift(amplitude, largest, uavs, least)
+@inner
+def apply_ceiling(ceiling: Array, sinr: Array, steepness: Array) -> None:
+    """Cut the SINRs at the ceiling. There, more power earns nothing."""
+    for slot in range(len(sinr)):
+        for link in range(0, sinr.shape[1], SINGLES):
+            most, found = load(ceiling, slot, link), load(sinr, slot, link)
+            store(sinr, slot, link, lesser(found, most))
+            store(steepness, slot, link, above(most, found))
 
 
-@kernel
-def lift(amplitude: Array, largest: Array, uavs: int, least: float) -> None:
-    """Keep the UAVs' amplitudes at `least` of their largest, or more."""
-    _find_largest(amplitude, largest)
-    for slot in range(len(amplitude)):
-        for link in range(uavs):
-            amplitude[slot, link] = max(amplitude[slot, link], float32(least) * largest[link])
-
-
-@kernel
-def _find_largest(amplitude: Array, largest: Array) -> None:
-    for link in range(len(largest)):
-        largest[link] = 1e-9
-    for slot in range(len(amplitude)):
-        for link in range(len(largest)):
-            largest[link] = max(largest[link], amplitude[slot, link])
-
-
-@kernel
-def limit(amplitude: Array, used: Array, scale: Array) -> None:
-    """Scale one TTI's amplitudes back into each link's budget."""
-    segments, size = amplitude.shape
-    for link in range(size):
-        scale[link] = 0
-    for segment in range(segments):
-        for link in range(size):
-            scale[link] += used[segment, link] * amplitude[segment, link] * amplitude[segment, link]
-    for link in range(size):
-        scale[link] = np.sqrt(float32(segments) / max(scale[link], float32(segments)))
-    for segment in range(segments):
-        for link in range(size):
-            amplitude[segment, link] *= scale[link]
-
-
-@kernel
-def shannon(
-    sinr: Array, used: Array, ceiling: Array, product: Array, rates: Array, slope: Array
+@inner
+def switch(
+    segment: int, weight: Array, worth: Array, cost: Array, offered: Array, used: Array
 ) -> None:
-    """Set the links' mean log2(1 + SINR), and each slot's slope of ln(1 + SINR)."""
-    slots, size = sinr.shape
-    for index in range(sinr.size):
-        below = sinr.flat[index] < ceiling.flat[index]
-        slope.flat[index] = float32(below) / (float32(1) + sinr.flat[index])
-    for link in range(size):
-        rates[link], product[link] = 0.0, 1.0
-    for slot in range(slots):
-        for link in range(size):
-            product[link] *= 1.0 + used[slot, link] * sinr[slot, link]
-        if slot % 8 == 7 or slot == slots - 1:
-            for link in range(size):
-                if slot == slots - 1 or product[link] > 1e100:  # eight more slots could overflow
-                    rates[link] += math.log2(product[link]) / slots
-                    product[link] = 1.0
+    """Let each UAV use this segment if that is worth its cost, or if the UAV has no other.
+
+    A step switches one segment only. If all switched at once, they would not settle.
+    """
+    for uav in range(len(weight)):
+        others = -used[segment, uav]
+        for each in range(len(used)):
+            others += used[each, uav]
+        pays = weight[uav] * worth[segment, uav] > cost[segment, uav] * offered[segment, uav]
+        used[segment, uav] = pays or others < 1
 
 
-@kernel
-def margins(
-    pull: Array, serving: Array, heard: Array, sinr: Array, price: Array, earns: Array
-) -> None:
-    """Set what power earns its link, and turn the slopes in `price` into interference prices."""
-    for slot in range(len(price)):
-        for link in range(len(pull)):
-            price[slot, link] *= pull[link]
-    for index in range(price.size):
-        per_heard = price.flat[index] / heard.flat[index]
-        earns.flat[index] = per_heard * serving.flat[index]
-        price.flat[index] = per_heard * sinr.flat[index]
-
-
-@kernel
-def charge_for_power(power: Array, earns: Array, costs: Array, price: Array, spent: Array) -> None:
-    """Where one TTI's budget is spent, add its price to the costs, so that segments compete."""
-    segments, size = power.shape
-    for link in range(size):
-        price[link] = spent[link] = 0
-    for segment in range(segments):
-        for link in range(size):
-            price[link] += (earns[segment, link] - costs[segment, link]) * power[segment, link]
-            spent[link] += power[segment, link]
-    for link in range(size):
-        # A little under the mean profit, so that the link stays pressed against its limit.
-        profit = float32(_TIGHT) * max(price[link], float32(0))
-        tight = spent[link] > float32(_TIGHT * segments)
-        price[link] = profit / spent[link] if tight else float32(0)
-    for segment in range(segments):
-        for link in range(size):
-            costs[segment, link] += price[link]
-
-
-@kernel
-def push(
-    velocity: Array,
-    earns: Array,
-    costs: Array,
-    jolts: Array,
-    step: float,
-    jolt: float,
+@inner
+def accelerate(
+    benefit: Array,
+    cost: Array,
+    step_size: float,
+    draws: Array,
+    spread: float,
     momentum: float,
+    velocity: Array,
 ) -> None:
-    step, jolt, momentum = float32(step), float32(jolt), float32(momentum)
-    for index in range(velocity.size):
-        up, down = earns.flat[index], costs.flat[index]
-        push = step * (up - down) / (up + down) + jolt * jolts[index]
-        velocity.flat[index] = momentum * velocity.flat[index] + push
+    """Add (benefit − cost) / (benefit + cost), and some noise, to what is left of the velocity."""
+    slots, size = velocity.shape
+    for slot in range(slots):
+        for link in range(0, size, SINGLES):
+            up, down = load(benefit, slot, link), load(cost, slot, link) + 1e-30
+            noise = spread * load(draws, 0, slot * size + link)
+            kept = momentum * load(velocity, slot, link)
+            store(velocity, slot, link, kept + step_size * ((up - down) / (up + down)) + noise)
 
 
-@kernel
-def move(
-    amplitude: Array, velocity: Array, largest: Array, uavs: int, relative: float, floor: float
-) -> None:
-    _find_largest(amplitude, largest)
-    for slot in range(len(amplitude)):
-        for link in range(len(largest)):
-            now, most = amplitude[slot, link], largest[link]
-            moved = now + velocity[slot, link] * (most + float32(relative) * (now - most))
-            amplitude[slot, link] = max(moved, float32(floor) * most) if link < uavs else now
+@inner
+def move(velocity: Array, relative: float, floor: float, is_uav: Array, amplitude: Array) -> None:
+    """Move the UAVs' amplitudes. `AscentSettings` explains `relative` and `floor`."""
+    for link in range(0, amplitude.shape[1], SINGLES):
+        largest, free = _largest(amplitude, link), load(is_uav, 0, link)
+        for slot in range(len(amplitude)):
+            now = load(amplitude, slot, link)
+            change = load(velocity, slot, link) * (largest + relative * (now - largest))
+            store(amplitude, slot, link, greater(now + free * change, free * floor * largest))
+
+
+@inner
+def raise_to(share: float, is_uav: Array, amplitude: Array) -> None:
+    """Keep each UAV's amplitudes at this share of its largest, or more."""
+    for link in range(0, amplitude.shape[1], SINGLES):
+        least = share * load(is_uav, 0, link) * _largest(amplitude, link)
+        for slot in range(len(amplitude)):
+            store(amplitude, slot, link, greater(load(amplitude, slot, link), least))
+
+
+@inner
+def _largest(amplitude: Array, link: int) -> Any:
+    """Return the vector of the largest amplitudes of the 16 links from this one on."""
+    largest = greater(load(amplitude, 0, link), 1e-9)
+    for slot in range(1, len(amplitude)):
+        largest = greater(largest, load(amplitude, slot, link))
+    return largest

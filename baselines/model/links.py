@@ -2,11 +2,13 @@
 
 import math
 from dataclasses import dataclass, replace
-from typing import NamedTuple, Self
+from typing import Self
 
 import numpy as np
 
+from baselines.model import rates
 from baselines.model.open_loop import share_on_band
+from baselines.model.rates import RateCurve
 from uav_env import observations
 from uav_env.arrays import Array, Observation
 from uav_env.engine.setup import Setup
@@ -15,15 +17,6 @@ from uav_env.radio import link
 FLAT_NEPERS = 0.06  # gains that spread less than this over the band, about 0.25 dB, count as flat
 FEW_LINKS = 16  # up to here, one gain for the whole band saves no time
 UNHEARD_PATH_LOSS = 2.99  # observed, in dB / 100: the bound of 3 stands for no gain at all
-
-
-class RateCurve(NamedTuple):
-    """A smooth stand-in for a rate model: SE = slope × log2(1 + min(SINR / gap, ceiling))."""
-
-    slope: float = 1.0
-    gap: float = 1.0
-    ceiling: float = 1e30
-
 
 SHANNON = RateCurve()
 RATE_CURVES = {
@@ -66,8 +59,7 @@ class ActiveLinks:
 
     def averaged_if_flat(self) -> Self:
         """Return the links with one gain for the whole band, if that is faster and loses little."""
-        spread = np.log(self.serving + 1e-30).std(axis=0)
-        if len(self.rows) <= FEW_LINKS or spread.mean() > FLAT_NEPERS:
+        if self.rows.size <= FEW_LINKS or np.log(self.serving + 1e-30).std(0).mean() > FLAT_NEPERS:
             return self
         return replace(self, snr=self.snr.mean(axis=0, keepdims=True))
 
@@ -96,8 +88,9 @@ class ActiveLinks:
         """The UAVs' rate curve."""
         scenario = self.setup.scenario
         curve = RATE_CURVES.get(scenario.radio.rate_model, SHANNON)
-        shift_db = scenario.link.curve_shift_db if self.adapts else 0
-        return curve._replace(gap=curve.gap * 10 ** (shift_db / 10))
+        if not self.adapts:
+            return curve
+        return curve._replace(gap=curve.gap * 10 ** (scenario.link.curve_shift_db / 10))
 
     @property
     def ground_curve(self) -> RateCurve:
@@ -108,6 +101,12 @@ class ActiveLinks:
         """Return the ground users' powers over P_max. They follow open-loop control."""
         share = share_on_band(self.observation, self.setup, self.setup.scenario.open_loop)
         return share[self.rows[self.uavs :]]
+
+    def undisturbed_ground_se(self) -> float:
+        """Return the ground users' sum spectral efficiency (SE) while every UAV is silent."""
+        serving, cross = rates.split(self.snr[:, self.uavs :, self.uavs :])
+        power = np.broadcast_to(self.ground_power(), serving.shape)
+        return float(self.ground_curve.se(rates.sinr(serving, cross, power)).sum())
 
 
 def sending_rows(observation: Observation) -> Array:

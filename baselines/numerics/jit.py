@@ -1,9 +1,12 @@
 """How the baselines' kernels are compiled. A kernel fills given arrays, and allocates none."""
 
 from numba import njit
+from numba.extending import register_jitable
 
-# Counting references to arrays (`_nrt`) would cost more than the kernels' short loops.
-_OPTIONS = {"fastmath": True, "error_model": "numpy", "_nrt": False, "no_cfunc_wrapper": True}
+from uav_env.kernels import LEAN
+
+_OPTIONS = {"fastmath": True, "error_model": "numpy", **LEAN}
 
 kernel = njit(cache=True, nogil=True, **_OPTIONS)
 inner = njit(no_cpython_wrapper=True, **_OPTIONS)  # only kernels can call it; it compiles sooner
+formula = register_jitable(**_OPTIONS)  # plain Python on NumPy arrays, and compiled inside kernels

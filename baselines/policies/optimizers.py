@@ -1,4 +1,4 @@
-"""The paper's optimizers, and their kin, as policies."""
+"""The paper's optimizers, and two classical ones, as policies."""
 
 import hashlib
 import time
@@ -10,6 +10,7 @@ from pydantic import BeforeValidator, Field
 
 from baselines.model.open_loop import snr_over_ground
 from baselines.policies.base import Plan, sharers
+from baselines.policies.fairness import FairnessOptions
 from baselines.policies.planner import Planner, wideband_snr
 from baselines.solvers.classical import fractional_programming, wmmse
 from baselines.solvers.problem import Domain, Objective
@@ -20,11 +21,11 @@ from uav_env.arrays import Array, Observation
 from uav_env.engine.setup import Setup
 from uav_env.validated import Settings
 
-REMEMBERED_ROWS = 32_768
+REMEMBERED_ROWS = 32_768  # bounds the memory of solved clusters to a few megabytes
 
 
 @dataclass(frozen=True)
-class Task:
+class Formulation:
     """The problem that a policy solves."""
 
     objective: Objective
@@ -57,10 +58,8 @@ class QosOptions(SolverOptions):
     qos: float | None = Field(default=None, ge=0)  # the scenario's by default
 
 
-class FairOptions(SolverOptions):
+class FairOptions(FairnessOptions, SolverOptions):
     solver: SolverName = "fast"
-    alpha: float | None = Field(default=None, gt=0, le=10)  # by default 1; bursty, 0.6
-    queue_weight: float | None = Field(default=None, ge=0, le=4)  # the exponent of the queue length
 
 
 def cluster_of_row(setup: Setup, cluster: str | int) -> Array:
@@ -71,22 +70,22 @@ def cluster_of_row(setup: Setup, cluster: str | int) -> Array:
 
 
 class Optimizer(Planner):
-    """Solves its task in each cluster, blind to the others."""
+    """Solves its problem in each cluster, blind to the others."""
 
     Options: ClassVar[type[Settings]] = SolverOptions
-    task: ClassVar[Task]
+    formulation: ClassVar[Formulation]
 
     def __init__(self, setup: Setup, options: SolverOptions) -> None:
         super().__init__(setup, options)
-        task, per_cell = self.task, setup.options.uavs_per_cell
-        self.domain, self.slots = task.domain, 1
-        if task.one_slot and per_cell > 1:
+        posed, per_cell = self.formulation, setup.options.uavs_per_cell
+        self.domain, self.slots = posed.domain, 1
+        if posed.one_slot and per_cell > 1:
             # One slot cannot be shared, so each UAV of a cell gets a TTI of its own.
             self.slots = per_cell
-        elif not task.one_slot:
-            self.slots = setup.actions.ttis if task.domain == "time" else setup.actions.segments
+        elif not posed.one_slot:
+            self.slots = setup.actions.ttis if posed.domain == "time" else setup.actions.segments
         if self.slots > 1:
-            self.require(task.domain, single_carrier=task.single_carrier)
+            self.require(posed.domain, single_carrier=posed.single_carrier)
         self._cluster = cluster_of_row(setup, options.cluster)
         self._solved: dict[bytes, tuple[Result, float]] = {}
         # Load the kernels now, so that no decision is charged for it.
@@ -95,7 +94,7 @@ class Optimizer(Planner):
 
     @classmethod
     def env_options(cls) -> dict[str, str]:
-        if cls.task.domain == "time":
+        if cls.formulation.domain == "time":
             return {"action": "schedule", "step": "interval"}
         return {"action": "segments", "step": "interval", "observe": "segments"}
 
@@ -104,11 +103,8 @@ class Optimizer(Planner):
         return int(np.bincount(self._cluster).max())
 
     def plan_interval(self, observation: Observation) -> Plan:
-        snr = (
-            observations.snr(observation)
-            if self.domain == "frequency"
-            else wideband_snr(observation)
-        )
+        by_segment = self.domain == "frequency"
+        snr = observations.snr(observation) if by_segment else wideband_snr(observation)
         snr = snr_over_ground(snr, observation, self.setup)
         active = observation["active"] > 0
         scale = sharers(active, self.setup.options.uavs_per_cell).astype(float)
@@ -126,7 +122,7 @@ class Optimizer(Planner):
         return scale  # K UAVs in a cell each count K times their rate
 
     def _extra(self, scale: Array) -> dict[str, Any]:
-        if not self.task.qos:
+        if not self.formulation.qos:
             return {}
         given = self.options.qos
         return {"qos": (self.setup.scenario.traffic.qos if given is None else given) / scale}
@@ -140,10 +136,10 @@ class Optimizer(Planner):
         started = time.perf_counter()
         result = solve(
             snr,
-            objective=self.task.objective,
+            objective=self.formulation.objective,
             domain=self.domain,
             slots=self.slots,
-            single_carrier=self.task.single_carrier,
+            single_carrier=self.formulation.single_carrier,
             weights=weights,
             cells=self.setup.cell_of_row[rows] if scale.max() > 1 else None,
             **self.options.model_dump(include=set(SolverOptions.model_fields) - {"cluster"}),
@@ -160,70 +156,68 @@ class Optimizer(Planner):
 class MaxSum(Optimizer):
     """Maximise the sum SE with one power per UAV, and no QoS."""
 
-    task = Task("max_sum", "time", one_slot=True)
+    formulation = Formulation("max_sum", "time", one_slot=True)
 
 
 class MaxMin(Optimizer):
     """Maximise the minimum SE with one power per UAV."""
 
-    task = Task("max_min", "time", one_slot=True)
+    formulation = Formulation("max_min", "time", one_slot=True)
 
 
 class FrequencyMaxMin(Optimizer):
     """Algorithm 1: maximise the minimum SE over segments."""
 
-    task = Task("max_min", "frequency")
+    formulation = Formulation("max_min", "frequency")
 
 
 class FrequencyMaxSumQos(Optimizer):
     """Maximise the sum SE over segments, above a QoS floor."""
 
     Options = QosOptions
-    task = Task("max_sum", "frequency", qos=True)
+    formulation = Formulation("max_sum", "frequency", qos=True)
 
 
 class SingleCarrierMaxMin(Optimizer):
     """Algorithms 2 and 3: maximise the minimum SE with one block per UAV."""
 
-    task = Task("max_min", "frequency", single_carrier=True)
+    formulation = Formulation("max_min", "frequency", single_carrier=True)
 
 
 class SingleCarrierMaxSumQos(Optimizer):
     """Algorithm 4: maximise the sum SE with one block per UAV, above a QoS floor."""
 
     Options = QosOptions
-    task = Task("max_sum", "frequency", qos=True, single_carrier=True)
+    formulation = Formulation("max_sum", "frequency", qos=True, single_carrier=True)
 
 
 class TimeMaxMin(Optimizer):
     """Maximise the minimum SE over the TTIs of an interval."""
 
-    task = Task("max_min", "time")
+    formulation = Formulation("max_min", "time")
 
 
 class TimeMaxSumQos(Optimizer):
     """Maximise the sum SE over the TTIs of an interval, above a QoS floor: the paper's best."""
 
     Options = QosOptions
-    task = Task("max_sum", "time", qos=True)
+    formulation = Formulation("max_sum", "time", qos=True)
 
 
 class TimeFair(Optimizer):
     """Alpha-fairness over the TTIs of an interval, optionally weighted by queue length."""
 
     Options = FairOptions
-    task = Task("proportional_fair", "time")
-    BURSTY_ALPHA, BURSTY_QUEUE_WEIGHT = 0.6, 0.5  # the best p10 on the tuning seeds
+    formulation = Formulation("proportional_fair", "time")
+    BURSTY_ALPHA, BURSTY_QUEUE_WEIGHT = 0.6, 0.5  # TEMP-ALIAS
 
     @property
     def alpha(self) -> float:
-        default = self.BURSTY_ALPHA if self.setup.bursty and self.options.solver == "fast" else 1.0
-        return self.options.alpha or default
+        """Only `fast` takes an alpha other than 1, so only its default follows the traffic."""
+        return self.options.alpha_for(self.setup.bursty and self.options.solver == "fast")
 
     def _weights(self, observation: Observation, scale: Array) -> Array:
-        given = self.options.queue_weight
-        exponent = self.BURSTY_QUEUE_WEIGHT * self.setup.bursty if given is None else given
-        return scale ** (1 - self.alpha) * observations.queue_length(observation) ** exponent
+        return scale ** (1 - self.alpha) * self.options.weights(observation, self.setup.bursty)
 
     def _extra(self, scale: Array) -> dict[str, Any]:
         return {"alpha": self.alpha}
@@ -239,10 +233,8 @@ class Wmmse(Planner):
 
     def plan_interval(self, observation: Observation) -> Plan:
         active, cell = observation["active"] > 0, self.setup.cell_of_row
-        cluster, per_cell = (
-            cluster_of_row(self.setup, self.options.cluster),
-            self.setup.options.uavs_per_cell,
-        )
+        cluster = cluster_of_row(self.setup, self.options.cluster)
+        per_cell = self.setup.options.uavs_per_cell
         # UAVs of one cell are kept apart, and each overlaps only a part of any other's band.
         overlap = (cell[:, None] != cell) / sharers(active, per_cell)[:, None] + np.eye(len(cell))
         snr = snr_over_ground(wideband_snr(observation), observation, self.setup)

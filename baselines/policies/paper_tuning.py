@@ -4,6 +4,7 @@ from itertools import product
 
 import numpy as np
 
+from baselines.model import rates
 from baselines.model.open_loop import with_values
 from baselines.policies.base import equal_parts, sharers
 from baselines.policies.tuning import env_keywords
@@ -36,10 +37,8 @@ def open_loop_se(setup: Setup, grid: list[tuple[float, float]]) -> list[Array]:
         seen, _ = env.reset(seed=seeds.episode_seed("tuning", 0, drop))
         active = seen["active"] > 0
         parts = sharers(active, per_cell)[active]
-        loss_db, blocks = (
-            observations.path_loss_db(seen)[active],
-            scenario.open_loop.resource_blocks,
-        )
+        loss_db = observations.path_loss_db(seen)[active]
+        blocks = scenario.open_loop.resource_blocks
         power_dbm = [
             open_loop_power_dbm(loss_db, blocks / parts, s, scenario.uav.p_max_dbm)
             for s in settings
@@ -47,6 +46,7 @@ def open_loop_se(setup: Setup, grid: list[tuple[float, float]]) -> list[Array]:
         density = from_db(np.array(power_dbm)) * parts / scenario.radio.noise_mw
         gain = env.true_gains().mean(axis=2, dtype=float)[active][:, active]
         own = equal_parts(active, per_cell, setup.actions.segments)[active].astype(float)
-        overlap = own @ own.T / own.sum(axis=1) - np.eye(len(own))
-        results.append(np.log2(1 + density * np.diag(gain) / (1 + density @ (gain * overlap))))
+        overlap = own @ own.T / own.sum(axis=1)
+        sinr = rates.sinr(*rates.split(gain * overlap), density)  # each setting is a slot
+        results.append(rates.shannon_se(sinr[None]))
     return results

@@ -8,6 +8,7 @@ needs its own gains and the prices of the cells that it reaches, and nothing abo
 import numpy as np
 from pydantic import Field
 
+from baselines.model import rates
 from baselines.model.open_loop import snr_over_ground
 from baselines.policies.base import Plan, equal_parts
 from baselines.policies.planner import Planner, wideband_snr
@@ -15,7 +16,9 @@ from uav_env.arrays import Array, Observation
 from uav_env.engine.setup import Setup
 from uav_env.validated import Settings
 
-STEP, MOMENTUM = 0.3, 0.5
+# Chosen on tuning seeds. The step and the floor both fall to zero over the rounds.
+STEP_SIZE, MOMENTUM = 0.3, 0.5
+FLOOR = 0.03  # of an amplitude: lets a silenced slot come back
 
 
 class PricingOptions(Settings):
@@ -24,28 +27,22 @@ class PricingOptions(Settings):
     seed: int = Field(default=0, ge=0)
 
 
-def announced_prices(signal: Array, heard: Array) -> tuple[Array, Array]:
-    """At the cells: what a unit of signal earns, and of interference costs, in log rate."""
-    rate = np.log1p(signal / heard).mean(axis=0) + 1e-9
-    worth = 1 / (rate * (heard + signal))
-    return worth, worth * signal / heard
-
-
 def priced_powers(snr: Array, allowed: Array, options: PricingOptions) -> Array:
     """Return powers [slot, UAV] for SNRs [tx, rx], after the rounds of pricing."""
-    serving, cross = np.diag(snr), snr * (1 - np.eye(len(snr)))
-    rank = np.argsort(np.argsort(-cross, axis=1), axis=1)
-    known = cross * (rank < options.neighbours)
-    amplitude = allowed * np.sqrt(
-        np.random.default_rng(options.seed).uniform(0.05, 1, allowed.shape)
-    )
+    serving, cross = rates.split(snr)
+    rank = np.argsort(np.argsort(-cross[0], axis=1), axis=1)
+    known = cross[0] * (rank < options.neighbours)
+    amplitude = allowed * np.sqrt(rates.random_powers(options.seed, allowed.shape))
     velocity = np.zeros_like(amplitude)
     for left in np.linspace(1, 0, options.rounds, endpoint=False):
-        power = amplitude**2
-        worth, price = announced_prices(serving * power, 1 + power @ cross)
-        gain, cost = worth * serving, price @ known.T
-        velocity = MOMENTUM * velocity + STEP * left * (gain - cost) / (gain + cost + 1e-300)
-        amplitude = allowed * np.clip(amplitude + velocity, 0.03 * left**2, 1)
+        # Each cell measures, and announces what interference costs the logarithm of its rate.
+        sinr, interference = rates.receive(serving, cross, amplitude**2)
+        by_signal, price = rates.slopes(sinr, interference, 1 / (rates.shannon_se(sinr) + 1e-9))
+        # Each UAV weighs its own benefit against the prices that it hears.
+        benefit, cost = by_signal * serving, price @ known.T
+        direction = (benefit - cost) / (benefit + cost + 1e-300)
+        velocity = MOMENTUM * velocity + STEP_SIZE * left * direction
+        amplitude = allowed * np.clip(amplitude + velocity, FLOOR * left**2, 1)
     return amplitude**2
 
 

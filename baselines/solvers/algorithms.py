@@ -1,4 +1,4 @@
-"""Algorithms 1, 2 and 4 of Cai et al. Algorithm 3 is in `blocks.py`."""
+"""Algorithms 1, 2 and 4 of Cai et al. Algorithm 3 is in `single_carrier/blocks.py`."""
 
 from collections.abc import Callable
 from dataclasses import dataclass
@@ -16,6 +16,7 @@ TOLERANCE = 1e-4
 
 MAX_PROGRAMS = 200
 _HARMLESS_LOSS = 1e-4  # a program that loses more than this was not solved
+_AUDIBLE = 1e-3  # the least start in a slot after a cut, as a share of the link's mean power
 
 
 class Optimizer(Protocol):
@@ -47,7 +48,9 @@ class SuccessivePrograms:
             gain = problem.relative_gain(value, reached)
             if gain >= 0 and problem.meets_qos(program.rates):
                 power, value = program.power, reached
-            elif gain < -_HARMLESS_LOSS or not problem.meets_qos(program.rates * 1.0001):
+            elif gain < -_HARMLESS_LOSS or not problem.meets_qos(
+                program.rates * (1 + _HARMLESS_LOSS)
+            ):
                 return Allocation(power, "solver_failed", history or [value])
             history.append(value)
             if gain < self.tolerance or power is not program.power:
@@ -66,7 +69,7 @@ class Sharing:
 
 def allocate(problem: Problem, sharing: Sharing, optimize: Optimizer, start: Array) -> Allocation:
     """Solve any problem. With QoS this is Algorithm 4: max-min first, to find a feasible start."""
-    if not problem.qos.any():
+    if not problem.has_floors:
         return shared_out(problem, sharing, optimize, start)[1]
     fair_problem, fair = shared_out(problem.as_max_min(), sharing, optimize, start)
     problem = problem.restricted_to(fair_problem.allowed, level=fair_problem.level)
@@ -95,7 +98,7 @@ def shared_out(
     else:
         return problem, free
     # A link that the free solution silenced must start audible.
-    cut = optimize(problem, problem.within_limits(np.maximum(start, 1e-3 * start.mean(axis=0))))
+    cut = optimize(problem, problem.within_limits(np.maximum(start, _AUDIBLE * start.mean(axis=0))))
     return problem, cut._replace(status=worse(free.status, cut.status))
 
 

@@ -1,35 +1,41 @@
-"""Weighted minimum mean-square error (Shi, Razaviyayn, Luo and He, 2011) for scalar links."""
+"""Two classical methods for the sum rate, with one power for each link.
+
+WMMSE is the weighted minimum mean-square error method (Shi, Razaviyayn, Luo and He, 2011). The
+other is closed-form fractional programming (Shen and Yu, 2018). With one antenna at each end, a
+round of either is the same update, so they differ only in when they stop. Both start at full power,
+take SNRs [tx, rx] at a power of 1, and return powers in [0, 1].
+"""
+
+from collections.abc import Iterator
+from itertools import islice
 
 import numpy as np
 
+from baselines.model import rates
 from uav_env.arrays import Array
 
 
 def wmmse(snr: Array, iterations: int = 500, tolerance: float = 1e-5) -> Array:
-    """Return powers in [0, 1] that locally maximise the sum rate, for SNRs [tx, rx] at power 1."""
-    serving, cross = np.sqrt(np.diag(snr)), snr * (1 - np.eye(len(snr)))
-    amplitude, last = np.ones(len(snr)), 0.0
-    for _ in range(iterations):
-        signal, heard = serving * amplitude, 1 + amplitude**2 @ cross
-        receiver, weight = signal / (heard + signal**2), 1 + signal**2 / heard
-        if (rate := np.log(weight).sum()) - last <= tolerance * rate:
+    """Run rounds until one raises the sum rate by less than `tolerance`, as a share."""
+    last = 0.0
+    for power, sinr in islice(_rounds(snr), iterations + 1):  # noqa: B007
+        if (rate := rates.shannon_se(sinr).sum()) - last <= tolerance * rate:
             break
-        load = np.maximum(snr @ (weight * receiver**2), 1e-300)
-        amplitude, last = np.minimum(weight * receiver * serving / load, 1), rate
-    return amplitude**2
+        last = rate
+    return power
 
 
 def fractional_programming(snr: Array, iterations: int = 100) -> Array:
-    """Return powers in [0, 1] that locally maximise the sum rate, for SNRs [tx, rx] at power 1.
+    """Run a fixed number of rounds."""
+    return next(islice(_rounds(snr), iterations, None))[0]
 
-    Each round sets the SINRs γ, then the quadratic transform's y, then the powers.
-    """
-    serving, cross = np.diag(snr), snr * (1 - np.eye(len(snr)))
-    power = np.ones(len(snr))
-    for _ in range(iterations):
-        signal, heard = serving * power, 1 + power @ cross
-        gamma = signal / heard
-        y = np.sqrt((1 + gamma) * signal) / (signal + heard)
-        load = np.maximum(snr @ y**2, 1e-300)
-        power = np.minimum(y * np.sqrt((1 + gamma) * serving) / load, 1) ** 2
-    return power
+
+def _rounds(snr: Array) -> Iterator[tuple[Array, Array]]:
+    """Yield the powers and their SINRs: first at full power, and then after each round."""
+    (serving, cross), power = rates.split(snr), np.ones((1, len(snr)))
+    while True:
+        sinr, interference = rates.receive(serving, cross, power)
+        yield power[0], sinr
+        # A receiver's MMSE weight times its squared coefficient equals its interference price.
+        load = np.maximum(rates.slopes(sinr, interference)[1] @ snr.T, 1e-300)
+        power = np.minimum(np.sqrt(power) * serving / interference / load, 1) ** 2

@@ -1,6 +1,6 @@
 """Checks on the arrays and numbers that users give to `solve`."""
 
-from numbers import Integral, Real
+from numbers import Real
 from typing import Any
 
 import numpy as np
@@ -37,16 +37,6 @@ def checked_array(name: str, values: Any, shape: tuple[int, ...], *, zero_allowe
         place = list(where) if where else ""
         raise InputError(f"{name}{place} is {array[where]:g}; it must be linear, finite and {rule}")
     return array if array.shape == shape else np.full(shape, array)
-
-
-def check_count(name: str, value: Any, least: int, most: float = np.inf) -> None:
-    if (
-        isinstance(value, bool)
-        or not isinstance(value, Integral)
-        or not least <= int(value) <= most
-    ):
-        span = f"from {least}" + (f" to {most}" if most < np.inf else "")
-        raise InputError(f"{name}={value!r} must be a whole number {span}")
 
 
 def check_positive(name: str, value: Any, most: float) -> None:

@@ -1,20 +1,22 @@
 """A power-control problem, scaled so that the noise and the power limit are both 1."""
 
-import math
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
-from functools import cached_property, lru_cache
+from functools import cached_property
 from typing import Literal, NamedTuple, Self, TypeAlias
 
 import numpy as np
 
+from baselines.model.rates import random_powers, shannon_se, sinr
+from baselines.model.utilities import MINIMUM, Utility
 from uav_env.arrays import Array
 
 Objective: TypeAlias = Literal["max_min", "max_sum", "proportional_fair"]
 Domain: TypeAlias = Literal["time", "frequency"]
 Status: TypeAlias = Literal["converged", "iteration_limit", "qos_infeasible", "solver_failed"]
 
-LN2 = math.log(2)
+FAINT = 1e-9  # a power that disturbs nobody, but from which a link can still come back
+SPARSEST = 40  # uniform powers raised to this exponent leave about one link in ten audible
 
 
 class Allocation(NamedTuple):
@@ -57,21 +59,23 @@ class Problem:
         return bool(self.qos.any())
 
     def sinr(self, power: Array) -> Array:
-        return self.serving * power / (1 + through(self.cross, power))
+        return sinr(self.serving, self.cross, power)
 
     def rates(self, power: Array) -> Array:
         """Return each link's spectral efficiency, mean_s log2(1 + SINR)."""
-        return rates_of(self.sinr(power))
+        return shannon_se(self.sinr(power))
+
+    @cached_property
+    def utility(self) -> Utility:
+        """The objective, without the floors."""
+        fair = Utility.sum_of_logs(self.links, self.links)
+        if self.objective == "max_min":
+            return fair._replace(kind=MINIMUM, scale=self.weights)
+        alpha = 0.0 if self.objective == "max_sum" else float(self.alpha)
+        return fair._replace(weight=self.weights, alpha=alpha)
 
     def value(self, rates: Array) -> float:
-        if self.objective == "max_min":
-            return float((self.weights * rates).min())
-        if self.objective == "max_sum":
-            return float(self.weights @ rates)
-        rates = np.maximum(rates, 1e-300)
-        if self.alpha == 1:
-            return float(self.weights @ np.log(rates))
-        return float(self.weights @ rates ** (1 - self.alpha) / (1 - self.alpha))
+        return self.utility.value(rates)
 
     def relative_gain(self, old: float, new: float) -> float:
         """Return the step from one value to another as a share of the rates."""
@@ -92,8 +96,7 @@ class Problem:
         return np.minimum(power, 1)
 
     def random_start(self, seed: int) -> Array:
-        # Equal slots stay equal on a flat channel, so start from random powers.
-        draw = _uniform_draws(seed, self.serving.shape)
+        draw = random_powers(seed, self.serving.shape)
         return self.within_limits(draw if self.slots > 1 else np.ones_like(draw))
 
     def other_starts(self, count: int, seed: int) -> Iterator[Array]:
@@ -101,12 +104,12 @@ class Problem:
         for index in range(count):
             if index == 0 and self.objective == "max_sum" and not self.has_floors:
                 # From the best link alone, no solve ends below it.
-                alone = self.weights * rates_of(self.serving)
-                draw = np.where(np.arange(self.links) == alone.argmax(), 1.0, 1e-9)
+                alone = self.weights * shannon_se(self.serving)
+                draw = np.where(np.arange(self.links) == alone.argmax(), 1.0, FAINT)
             else:
                 # Optima are sparse where interference is strong.
                 rng = np.random.default_rng([seed, index + 1])
-                draw = np.maximum(rng.random(self.serving.shape) ** 40 ** rng.random(), 1e-9)
+                draw = np.maximum(rng.random(self.serving.shape) ** SPARSEST ** rng.random(), FAINT)
                 draw /= draw.max()
             yield self.within_limits(draw)
 
@@ -129,17 +132,3 @@ class Problem:
 
     def restricted_to(self, allowed: Array, *, level: bool) -> Self:
         return replace(self, allowed=np.ascontiguousarray(allowed), level=level)
-
-
-@lru_cache(maxsize=64)
-def _uniform_draws(seed: int, shape: tuple[int, ...]) -> Array:
-    return np.random.default_rng(seed).uniform(0.05, 1, shape)
-
-
-def rates_of(sinr: Array) -> Array:
-    return np.log1p(sinr).sum(axis=0) / (LN2 * len(sinr))
-
-
-def through(gains: Array, values: Array) -> Array:
-    """Return values[slot] @ gains[slot], where one matrix of gains may stand for all the slots."""
-    return values @ gains[0] if len(gains) == 1 else (values[:, None] @ gains)[:, 0]

@@ -8,31 +8,39 @@ from typing import Any, Literal, TypeAlias, get_args
 
 import numpy as np
 
+from baselines.model.rates import split
 from baselines.solvers import algorithms
 from baselines.solvers.first_order.fast import FastSolver
-from baselines.solvers.gp.ecos import EcosSolver
-from baselines.solvers.gp.solver import SHARE_OF_GAIN, InteriorPointSolver
-from baselines.solvers.inputs import check_count, check_positive, checked_array, checked_gain
+from baselines.solvers.gp.ecos import EcosSolver, require_ecos
+from baselines.solvers.gp.solver import InteriorPointSolver
+from baselines.solvers.inputs import check_positive, checked_array, checked_gain
 from baselines.solvers.problem import Allocation, Domain, Objective, Problem, Status
 from baselines.solvers.single_carrier.blocks import KEPT_RATE_SHARE
 from uav_env.arrays import Array
-from uav_env.errors import InputError, check_choice
+from uav_env.errors import InputError, check_choice, check_whole
 
 SolverName: TypeAlias = Literal["gp", "ecos", "fast"]
 MAX_SLOTS = 128
 MAX_STARTS = 10_000
 MAX_SNR = 1e24
-DEAD_SNR = 1e-30
+DEAD_SNR = 1e-30  # a link with less cannot be heard, and stays off
 
 
 @dataclass(frozen=True)
 class Result:
-    """An allocation. It keeps the power limits whatever the status."""
+    """What `solve` found. It keeps the power limits whatever the status.
 
-    power: Array  # [link, slot], in the unit of p_max
-    rates: Array  # [link], bit/s/Hz, recomputed from `power`
+    Attributes:
+        power: [link, slot], in the unit of `p_max`.
+        rates: [link], in bit/s/Hz, worked out from `power`.
+        status: "converged", "iteration_limit", "qos_infeasible" or "solver_failed".
+        history: The true objective after each iteration of the last stage.
+    """
+
+    power: Array
+    rates: Array
     status: Status
-    history: Array  # the true objective after each iteration of the last stage
+    history: Array
 
 
 def solve(
@@ -82,12 +90,14 @@ def solve(
             from `start`, and the others from powers that range from dense to sparse.
     """
     check_choice("solver", solver, get_args(SolverName))
-    check_count("seed", seed, 0)
-    check_count("starts", starts, 1, MAX_STARTS)
+    if solver == "ecos":
+        require_ecos()
+    check_whole("seed", seed, 0)
+    check_whole("starts", starts, 1, MAX_STARTS)
     check_positive("effort", effort, 1000)
     check_positive("eta", eta, 1)
     if max_iterations is not None:
-        check_count("max_iterations", max_iterations, 1, 10**7)
+        check_whole("max_iterations", max_iterations, 1, 10**7)
     if alpha != 1 and (solver, objective) != ("fast", "proportional_fair"):
         raise InputError(f"alpha={alpha!r} needs objective='proportional_fair' and solver='fast'")
     whole, unit = scaled_problem(gain, noise, p_max, objective, domain, slots, qos, weights, alpha)
@@ -121,7 +131,13 @@ def solve(
 
 
 def solve_batch(gains: Iterable[Any], *, jobs: int | None = None, **options: Any) -> list[Result]:
-    """Return `solve(gain, **options)` for each gain, on `jobs` threads; by default one per core."""
+    """Return `solve(gain, **options)` for each gain.
+
+    Args:
+        gains: One array of gains for each network. The networks may differ in size.
+        jobs: The number of threads; by default, one for each core.
+        **options: The other arguments of `solve`.
+    """
     with thread_pool(jobs) as pool:
         return list(pool.map(partial(solve, **options), gains))
 
@@ -131,7 +147,7 @@ def thread_pool(jobs: int | None = None) -> ThreadPoolExecutor:
     from joblib import cpu_count
 
     if jobs is not None:
-        check_count("jobs", jobs, 1)
+        check_whole("jobs", jobs, 1)
     return ThreadPoolExecutor(jobs or cpu_count())
 
 
@@ -148,7 +164,7 @@ def _allocator(
     if solver == "fast":
         return FastSolver(seed, effort, max_iterations).allocate
     programs = algorithms.SuccessivePrograms(
-        partial(InteriorPointSolver, share=SHARE_OF_GAIN) if solver == "gp" else EcosSolver,
+        InteriorPointSolver if solver == "gp" else EcosSolver,
         max_iterations or algorithms.MAX_PROGRAMS,
     )
     return partial(algorithms.allocate, optimize=programs)
@@ -172,7 +188,7 @@ def scaled_problem(
     gain = checked_gain(gain)
     links, given_slots = (len(gain),), gain.shape[2:]
     slots = (*given_slots, 20)[0] if slots is None else slots
-    check_count("slots", slots, 1, MAX_SLOTS)
+    check_whole("slots", slots, 1, MAX_SLOTS)
     if given_slots not in ((), (1,), (slots,)):
         raise InputError(f"gain has {given_slots[0]} segments, but slots={slots}")
     noise = checked_array("noise", noise, links, zero_allowed=False)
@@ -182,14 +198,13 @@ def scaled_problem(
     if floors.any() and objective == "proportional_fair":
         raise InputError("qos applies to objective='max_sum' or 'max_min', not 'proportional_fair'")
 
-    cross = np.array(np.atleast_3d(gain).transpose(2, 0, 1), order="C")
+    snr = np.atleast_3d(gain).transpose(2, 0, 1)
     if ((scale := p_max[:, None] / noise) != 1).any():
-        cross *= scale
-    if cross.size and cross.max() > MAX_SNR:
-        raise InputError(f"gain × p_max / noise reaches {cross.max():g}; the limit is {MAX_SNR:g}")
-    own = np.arange(len(gain))
+        snr = snr * scale
+    if snr.size and snr.max() > MAX_SNR:
+        raise InputError(f"gain × p_max / noise reaches {snr.max():g}; the limit is {MAX_SNR:g}")
     serving = np.empty((slots, len(gain)))
-    serving[:], cross[:, own, own] = cross[:, own, own], 0
+    serving[:], cross = split(snr)
     # A link that is owed a floor must count for something.
     weights = np.maximum(weights, (floors > 0) * (1e-9 * weights.max(initial=1e-9)))
     allowed = serving > DEAD_SNR

@@ -3,15 +3,15 @@
 import numpy as np
 import pytest
 
-from baselines.experts.scene import Scene
 from baselines.model.gain_filter import INTERFERENCE_NOISE, GainFilter, drift
+from baselines.model.links import ActiveLinks
 from uav_env import UAVUplinkEnv
 
 
 def network(knowledge, intervals=1, observe="wideband", **sections):
     scenario = {"knowledge": knowledge, "traffic": {"full_buffer_intervals": intervals}}
     env = UAVUplinkEnv(sites=2, active_fraction=1.0, observe=observe, scenario=scenario | sections)
-    return env, Scene.of(env.reset(seed=1)[0], env.setup)
+    return env, ActiveLinks.of(env.reset(seed=1)[0], env.setup)
 
 
 def true_snr(env):
@@ -27,24 +27,24 @@ def misjudged_db(env, belief):
     return np.sqrt(np.mean((part * error_db**2).sum(axis=0) / part.sum(axis=0)))
 
 
-def sound(env, scene, belief, ttis, planned=lambda power: power):
+def sound(env, links, belief, ttis, planned=lambda power: power):
     """Play random powers, and let the filter listen."""
     rng, actions = np.random.default_rng(0), env.setup.actions
     for _ in range(ttis):
         power = rng.random((actions.segments, actions.rows)) * rng.random(actions.rows) ** 3
         seen = env.step(actions.from_power_mw(power.T * actions.p_max_mw / actions.segments))[0]
-        before, scene = scene, scene.later(seen)
-        belief.listen(before, planned(power), scene)
+        before, links = links, links.later(seen)
+        belief.listen(before, planned(power), links)
 
 
 def test_the_updates_are_those_of_a_textbook_extended_kalman_filter():
-    env, scene = network({"error_db": 4})
-    belief, true, rng = GainFilter(scene), true_snr(env), np.random.default_rng(0)
+    env, links = network({"error_db": 4})
+    belief, true, rng = GainFilter(links), true_snr(env), np.random.default_rng(0)
     others = np.arange(1, 6)  # as heard by cell 0
-    mean, covariance = np.log(scene.snr[0, others, 0]), np.eye(5) * (0.4 * np.log(10)) ** 2
+    mean, covariance = np.log(links.snr[0, others, 0]), np.eye(5) * (0.4 * np.log(10)) ** 2
     for power in rng.random((8, 6)):
         heard = 1 + power @ (true * (1 - np.eye(6)))
-        belief.hear_interference(power[None], heard)
+        belief.measure_interference(power[None], heard)
         parts = power[others] * np.exp(mean)
         slope = parts / (1 + parts.sum())
         gain = covariance @ slope / (slope @ covariance @ slope + INTERFERENCE_NOISE**2)
@@ -56,38 +56,38 @@ def test_the_updates_are_those_of_a_textbook_extended_kalman_filter():
 @pytest.mark.parametrize("observe", ["wideband", "segments"])
 @pytest.mark.parametrize("knowledge", [{"error_db": 4}, {"reported_cells": 2}], ids=str)
 def test_listening_finds_the_gains_that_matter(knowledge, observe):
-    env, scene = network(knowledge, observe=observe)
-    belief = GainFilter(scene)
+    env, links = network(knowledge, observe=observe)
+    belief = GainFilter(links)
     before = misjudged_db(env, belief)
     assert np.diag(belief.snr().mean(axis=0)) == pytest.approx(np.diag(true_snr(env)), rel=1e-3)
-    sound(env, scene, belief, 19)
+    sound(env, links, belief, 19)
     assert before > 2.5 and misjudged_db(env, belief) < 0.4 * before
 
 
 def test_the_filter_is_not_misled_when_another_policy_acts():
-    env, scene = network({"error_db": 4})
-    belief = GainFilter(scene)
-    sound(env, scene, belief, 19, planned=np.ones_like)
+    env, links = network({"error_db": 4})
+    belief = GainFilter(links)
+    sound(env, links, belief, 19, planned=np.ones_like)
     assert misjudged_db(env, belief) < 1.2
 
 
 def test_reports_of_hovering_uavs_are_averaged_over_intervals():
-    env, scene = network({"error_db": 4}, intervals=10)
-    belief, levels = GainFilter(scene), [np.log(scene.snr[0])]
+    env, links = network({"error_db": 4}, intervals=10)
+    belief, levels = GainFilter(links), [np.log(links.snr[0])]
     for _ in range(8):
         for _ in range(20):
             seen = env.step(env.action_space.low)[0]
-        scene = Scene.of(seen, env.setup)
-        belief = GainFilter(scene, belief)
-        levels.append(np.log(scene.snr[0]))
+        links = ActiveLinks.of(seen, env.setup)
+        belief = GainFilter(links, belief)
+        levels.append(np.log(links.snr[0]))
     cross = ~np.eye(6, dtype=bool)
     assert belief.mean[cross] == pytest.approx(np.mean(levels, axis=0)[cross], abs=1e-3)
 
 
 def test_a_row_whose_uav_has_changed_is_learnt_anew():
-    env, scene = network({"error_db": 1})
-    other = Scene.of(env.reset(seed=2)[0], env.setup)
-    assert GainFilter(other, GainFilter(scene)).mean == pytest.approx(GainFilter(other).mean)
+    env, links = network({"error_db": 1})
+    other = ActiveLinks.of(env.reset(seed=2)[0], env.setup)
+    assert GainFilter(other, GainFilter(links)).mean == pytest.approx(GainFilter(other).mean)
 
 
 def test_the_drift_is_about_what_flight_does_to_the_gains():

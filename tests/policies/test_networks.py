@@ -1,4 +1,4 @@
-"""Baselines on flat faces, among ground users, and without Numba."""
+"""Baselines on flat spaces, among ground users, and without Numba."""
 
 import os
 import subprocess
@@ -17,7 +17,7 @@ GROUND = {"preset": "3gpp_uma", "layout": {"sites": 2, "wrap_around": False}}
 
 
 @pytest.mark.parametrize("spec", ["olpc", "clpc", "fd_sc_maxmin"])
-def test_a_flat_face_gives_the_same_rates(spec):
+def test_flat_spaces_give_the_same_rates(spec):
     plain, flat = (UAVUplinkEnv(sites=2, flat=flat) for flat in (False, True))
     rates = [play_episode(env, make_policy(spec, env), 0).se for env in (plain, flat)]
     np.testing.assert_array_equal(*rates)

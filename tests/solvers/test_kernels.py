@@ -7,7 +7,7 @@ import pytest
 
 from baselines.numerics.products import add_slot_products
 from baselines.solvers.first_order import fast
-from baselines.solvers.first_order.ascent import Schedule, _shared_gains, ascend
+from baselines.solvers.first_order.adam import AdamSettings, _shared_gains, ascend
 from baselines.solvers.gp.interior_point import InteriorPoint
 from baselines.solvers.gp.newton import NewtonSystem
 from baselines.solvers.problem import Problem
@@ -26,7 +26,8 @@ def problem_of(rng, links, slots, **changes):
 
 @pytest.mark.parametrize("dtype", [np.float32, np.float64])
 @pytest.mark.parametrize(
-    ("slots", "layers", "size"), [(1, 1, 16), (7, 1, 48), (20, 1, 80), (5, 5, 64), (4, 1, 32)]
+    ("slots", "layers", "size"),
+    [(1, 1, 16), (7, 1, 48), (20, 1, 80), (5, 5, 64), (4, 1, 32), (9, 1, 112)],
 )
 def test_slot_products(dtype, slots, layers, size):
     rng = np.random.default_rng(0)
@@ -48,7 +49,7 @@ def test_the_structured_newton_step_solves_the_dense_system(changes, links):
     x, variables["damping"] = rng.random((2, *variables.shape))
     for name in ("price", "slack", "excess", "lift"):
         rows[name] = rng.random(len(rows))
-    variables["coupled"], variables["heard"] = rng.random(x.shape) < 0.8, True
+    variables["coupled"], variables["matters"] = rng.random(x.shape) < 0.8, True
     rows["alpha"] = 1
     rows["binds"], price, kept = True, rows["price"], variables["coupled"].ravel()
 
@@ -57,8 +58,8 @@ def test_the_structured_newton_step_solves_the_dense_system(changes, links):
         return power, 1 + np.einsum("st,str->sr", power, problem.cross)
 
     def values(at):
-        power, heard = state(at)
-        rates = (weights * (at - np.log(heard))).sum(axis=0)
+        power, interference = state(at)
+        rates = (weights * (at - np.log(interference))).sum(axis=0)
         return np.concatenate([rates, 1 - power.mean(axis=0)])[: len(rows)]
 
     def jacobian_at(at):  # by complex steps, which are exact
@@ -70,10 +71,10 @@ def test_the_structured_newton_step_solves_the_dense_system(changes, links):
         [price @ (jacobian_at(x - h) - jacobian_at(x + h)) / 2e-5 for h in 1e-5 * units]
     )
     slope = price @ jacobian
-    variables["earning"] = (price[:links] * weights).reshape(-1, *x.shape).sum(axis=0)
-    variables["pressure"] = variables["earning"] - slope.reshape(x.shape)
+    variables["benefit"] = (price[:links] * weights).reshape(-1, *x.shape).sum(axis=0)
+    variables["cost"] = variables["benefit"] - slope.reshape(x.shape)
     d_t = NewtonSystem(problem.cross, len(x), len(rows)).step(
-        variables, rows, weights, *state(x), 0.3
+        variables, rows, (weights, *state(x)), 0.3
     )
 
     d_x, d_price = variables["step"].ravel(), rows["step"]
@@ -88,8 +89,10 @@ def test_the_ascent_is_adam_on_the_amplitudes():
     rng = np.random.default_rng(0)
     problem = problem_of(rng, 5, 3)
     amplitude, mean, square = rng.uniform(0.5, 0.7, (3, 5)), 0, 0
-    schedule = Schedule(4, 0.1, decay=2.0, floor=0.0, floor_decay=3.0, momentum=0.5, memory=0.9)
-    last = ascend(problem, amplitude**2, schedule).last
+    settings = AdamSettings(
+        4, 0.1, step_decay=2.0, floor=0.0, floor_decay=3.0, beta1=0.5, beta2=0.9
+    )
+    last = ascend(problem, amplitude**2, settings).last
     for step in range(3):
         value = problem.value(problem.rates(amplitude**2))
         nudged = amplitude + 1e-7 * np.eye(15).reshape(-1, 3, 5)
@@ -106,7 +109,7 @@ def test_the_ascent_reports_true_rates_whether_or_not_the_segments_share_their_g
     problem = problem_of(rng, 20, 12, domain="frequency", objective="max_min")
     cross = problem.cross[0] * np.exp(ripple * rng.standard_normal(problem.cross.shape))
     problem = replace(problem, cross=cross)
-    ascent = ascend(problem, problem.random_start(0), fast.FAIR["frequency"])
+    ascent = ascend(problem, problem.random_start(0), fast.MAX_MIN["frequency"])
     assert ascent.history[-1] == pytest.approx(problem.value(problem.rates(ascent.best)), rel=1e-5)
     sparse = cross * (rng.random((20, 20)) < 0.1)  # unreported links say nothing of the ripple
     for gains in (cross, sparse):

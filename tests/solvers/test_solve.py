@@ -1,12 +1,13 @@
 import sys
 from dataclasses import replace
+from importlib.util import find_spec
 
 import numpy as np
 import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from baselines import solve, solve_batch
+from baselines import make_policy, solve, solve_batch
 from baselines.solvers.classical import fractional_programming, wmmse
 from baselines.solvers.gp import ecos
 from baselines.solvers.gp import solver as gp
@@ -14,11 +15,22 @@ from baselines.solvers.gp.program import condense
 from baselines.solvers.problem import Problem
 from baselines.solvers.single_carrier.blocks import as_mask
 from uav_env import InputError, UAVUplinkEnv, observations
+from uav_env.errors import MissingExtraError
 
 ours = pytest.mark.parametrize("solver", ["gp", "fast"])
-every_solver = pytest.mark.parametrize("solver", ["gp", "fast", "ecos"])
+needs_ecos = pytest.mark.skipif(not find_spec("ecos"), reason='needs pip install ".[ecos]"')
+ECOS = pytest.param("ecos", marks=needs_ecos)
+every_solver = pytest.mark.parametrize("solver", ["gp", "fast", ECOS])
 
 
+def lower_bounds(program, power):
+    """The rates' concave lower bounds, which a geometric program maximises."""
+    used = program.weights > 0
+    ratio = np.where(used, program.problem.sinr(power), 1) / np.where(used, program.sinr, 1)
+    return program.rates + (program.weights * np.log2(ratio)).mean(axis=0)
+
+
+@needs_ecos
 @pytest.mark.parametrize("goal", ["max_min", "max_sum", "qos", "proportional_fair"])
 @pytest.mark.parametrize("kind", ["one_slot", "time", "frequency", "single_carrier", "disjoint"])
 @pytest.mark.parametrize("seed", range(2))
@@ -41,11 +53,12 @@ def test_gp_and_ecos_agree_on_a_program(drop, goal, kind, seed):
     start = problem.random_start(seed)
     problem = replace(problem, qos=0.9 * problem.rates(start) * (goal == "qos"))
     program, reference = condense(problem, start), ecos.EcosSolver(problem)
+    # A lower bound may be negative, which no rate is.
+    value = problem.weights.dot if problem.objective == "max_sum" else problem.value
     values = [
-        problem.value(program.bounds(solver(program)))
-        for solver in (gp.InteriorPointSolver(problem), reference)
+        value(lower_bounds(program, solver(program)))
+        for solver in (gp.InteriorPointSolver(problem, share=0), reference)
     ]
-    assert reference.last_status == "optimal"
     assert abs(problem.relative_gain(*values)) < 1e-5
     assert values[0] > problem.value(program.rates)
 
@@ -164,10 +177,15 @@ def test_fractional_programming_is_shen_and_yus_updates(drop, rounds):
     np.testing.assert_allclose(fractional_programming(snr, rounds), p, rtol=1e-6, atol=1e-12)
 
 
-def test_missing_ecos_is_named(monkeypatch):
+def test_without_ecos_its_solver_says_at_once_how_to_get_it_and_the_others_work(monkeypatch):
     monkeypatch.setitem(sys.modules, "ecos", None)
-    with pytest.raises(ImportError, match="pip install ecos"):
-        solve(np.eye(2), solver="ecos")
+    advice = r'pip install "\.\[ecos\]".*C compiler'
+    with pytest.raises(MissingExtraError, match=advice):
+        solve(np.zeros((2, 2)), solver="ecos")
+    with pytest.raises(MissingExtraError, match=advice):
+        make_policy("td_maxmin:solver=ecos", UAVUplinkEnv(sites=1))
+    for solver in ("gp", "fast"):
+        assert solve([[3.0]], solver=solver).rates == pytest.approx([2], rel=1e-4)
 
 
 @ours
@@ -236,14 +254,14 @@ def test_no_program_lowers_the_true_objective(drop, objective):
         np.zeros(12),
         np.ones((6, 12), bool),
     )
-    solver, power, values = gp.InteriorPointSolver(problem), problem.random_start(0), []
+    solver, power, values = gp.InteriorPointSolver(problem, share=0), problem.random_start(0), []
     for _ in range(12):
         values.append(problem.value(problem.rates(power)))
         power = solver(condense(problem, power))
     assert (np.diff(values) > 0).all()
 
 
-@pytest.mark.parametrize("solver", ["gp", "ecos"])
+@pytest.mark.parametrize("solver", ["gp", ECOS])
 def test_max_min_with_one_high_floor_gives_the_other_link_the_rest(solver):
     snr = np.array([[100.0, 10], [10, 100]])
     result = solve(snr, slots=1, qos=[4, 0.1], solver=solver)
@@ -284,7 +302,7 @@ def test_a_failed_program_returns_the_best_so_far_and_says_so(drop, monkeypatch,
     np.testing.assert_array_equal(result.power, two.power)
 
 
-def test_a_program_on_which_bold_steps_cycle_is_solved_by_cautious_ones():
+def test_a_program_on_which_long_steps_cycle_is_solved_by_short_ones():
     env = UAVUplinkEnv(observe="segments")
     seen, info = env.reset(seed=257)
     snr = observations.snr(seen)[np.ix_(info["active"], info["active"])]

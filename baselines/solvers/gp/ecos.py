@@ -6,8 +6,9 @@ from typing import Any
 
 import numpy as np
 
+from baselines.model.rates import LN2
 from baselines.solvers.gp.program import Program, least_log_power
-from baselines.solvers.problem import LN2, Problem
+from baselines.solvers.problem import Problem
 from uav_env.arrays import Array
 from uav_env.errors import MissingExtraError
 
@@ -17,19 +18,25 @@ def program_seconds(links: int, slots: int) -> float:
     return 0.01 + 65 * (links / 48) ** 3.5 * (slots / 20) ** 1.25
 
 
+def require_ecos() -> None:
+    """Say how to install ECOS if it is missing. Without it, cvxpy would only report failures."""
+    for package in ("cvxpy", "ecos"):
+        try:
+            importlib.import_module(package)
+        except ImportError as error:
+            raise MissingExtraError(
+                f"solver 'ecos' needs the package {package}, which cannot be imported. In your "
+                'clone of uav-uplink, run: pip install ".[ecos]". Where ECOS has no wheel, as on '
+                "Python 3.13 and later, that needs a C compiler. Or use solver 'gp', which solves "
+                "the same programs much faster"
+            ) from error
+
+
 class EcosSolver:
-    """`last_status` is cvxpy's word on the last program."""
+    """Solves the successive programs of one problem, each from nothing."""
 
     def __init__(self, problem: Problem) -> None:
-        for package in ("cvxpy", "ecos"):  # without ECOS, cvxpy would only report failed solves
-            try:
-                importlib.import_module(package)
-            except ImportError as error:
-                raise MissingExtraError(
-                    f"solver 'ecos' needs the package {package}, which cannot be imported: "
-                    f"run pip install {package}, or use solver 'gp'"
-                ) from error
-        self.last_status = ""
+        self._least = least_log_power(problem)
 
     def __call__(self, program: Program) -> Array | None:
         import cvxpy as cp
@@ -39,7 +46,7 @@ class EcosSolver:
         # x = log p, for each allowed (slot, link).
         x = cp.Variable(problem.links)[link] if problem.level else cp.Variable(len(link))
         rates, constraints = _rate_bounds(program, x)
-        constraints.append(x >= least_log_power(problem)[link])
+        constraints.append(x >= self._least[link])
         if problem.shares_budget:
             constraints.append(_sum_by(link, problem.links) @ cp.exp(x) <= problem.slots)
         else:
@@ -48,17 +55,17 @@ class EcosSolver:
             constraints.append(rates[owed] >= program.floors[owed])
 
         if problem.objective == "max_min":
-            goal = cp.min(cp.multiply(problem.weights, rates))
+            objective = cp.min(cp.multiply(problem.weights, rates))
         else:
-            goal = problem.weights @ (rates if problem.objective == "max_sum" else cp.log(rates))
-        task = cp.Problem(cp.Maximize(goal), constraints)
+            objective = problem.weights @ (
+                rates if problem.objective == "max_sum" else cp.log(rates)
+            )
+        task = cp.Problem(cp.Maximize(objective), constraints)
         try:
-            with warnings.catch_warnings(action="ignore"):  # the status says the same
+            with warnings.catch_warnings(action="ignore"):  # the caller checks every answer
                 task.solve(solver=cp.ECOS)
         except cp.SolverError:
-            self.last_status = "solver_error"
             return None
-        self.last_status = task.status
         if x.value is None:
             return None
         power = np.zeros(problem.serving.shape)
@@ -73,14 +80,14 @@ def _rate_bounds(program: Program, x: Any) -> tuple[Any, list[Any]]:
     problem = program.problem
     slot, link = np.nonzero(problem.allowed)
     cross = np.broadcast_to(problem.cross, (problem.slots, problem.links, problem.links))
-    heard = cross[slot, :, link] * problem.allowed[slot]  # [entry, tx]
-    victim, tx = np.nonzero(heard)
+    reaching = cross[slot, :, link] * problem.allowed[slot]  # [entry, tx]
+    victim, tx = np.nonzero(reaching)
     source = (np.cumsum(problem.allowed) - 1).reshape(problem.allowed.shape)[slot[victim], tx]
 
     log_i = cp.Variable(len(link))
     shares = cp.exp(-log_i)
     if victim.size:
-        terms = cp.exp(np.log(heard[victim, tx]) + x[source] - log_i[victim])
+        terms = cp.exp(np.log(reaching[victim, tx]) + x[source] - log_i[victim])
         shares = shares + _sum_by(victim, len(link)) @ terms
     change = x - log_i + np.log(problem.serving[slot, link] / program.sinr[slot, link])
     weighted = cp.multiply(program.weights[slot, link] / (problem.slots * LN2), change)

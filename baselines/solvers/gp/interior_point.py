@@ -16,24 +16,25 @@ from typing import NamedTuple
 
 import numpy as np
 
+from baselines.model import rates
 from baselines.numerics.jit import kernel
-from baselines.solvers.gp.iterate import ROW, VARIABLE
+from baselines.solvers.gp.iterate import ROW, VARIABLE, Point
 from baselines.solvers.gp.newton import NewtonSystem
-from baselines.solvers.problem import Problem, through
+from baselines.solvers.problem import Problem
 from uav_env.arrays import Array
 
-FEASIBILITY = 1e-7
+FEASIBILITY = 1e-7  # how far a constraint may be missed, as a share of its link's rate
 SLOPE_WEIGHT = 3.0  # variables that move together gain more than each would alone
-BUOYANCY = 1e-10
-"""A slope that lifts every log power. One that is off then rests where the harm that it does is
-this small, as under a barrier: near enough to come back, and in an order that Algorithm 3 needs."""
+LOG_POWER_REWARD = 1e-10
+"""A tiny reward for every log power. A power that is off then rests where it costs this
+much, as under a barrier: near enough to come back, and in an order that Algorithm 3 needs."""
 
 PIN = 1e6  # the stiffness that ties a variable to a bound
 PINNINGS = 4  # how often a guarded step that passes a bound is worked out again
 
 
-class Pace(NamedTuple):
-    """How boldly to step."""
+class StepRule(NamedTuple):
+    """How long the Newton steps are, and how many may be taken."""
 
     steps: int
     stride: float  # the share of a Newton step that is taken
@@ -44,9 +45,13 @@ class Pace(NamedTuple):
     guarded: bool  # against cycles: the gap never grows, and no part of a step is cut off
 
 
-BOLD = Pace(25, stride=1.0, centring=0.05, move=2.0, kept=0.05, negligible=0.01, guarded=False)
-STEADY = BOLD._replace(steps=40, centring=0.2, kept=0.2)
-CAUTIOUS = Pace(400, stride=0.5, centring=0.3, move=1.0, kept=0.5, negligible=0.0, guarded=True)
+# Long steps solve nearly every program. Where they go round in a cycle, short ones take over.
+LONG_STEPS = StepRule(
+    steps=25, stride=1.0, centring=0.05, move=2.0, kept=0.05, negligible=0.01, guarded=False
+)
+SHORT_STEPS = StepRule(
+    steps=400, stride=0.5, centring=0.3, move=1.0, kept=0.5, negligible=0.0, guarded=True
+)
 
 
 class InteriorPoint:
@@ -61,20 +66,20 @@ class InteriorPoint:
         self._cross, self._allowed = problem.cross, problem.allowed.astype(float)
         self._system = NewtonSystem(problem.cross, count, rows)
 
-    def maximise(self, gap: float, pace: Pace) -> float | None:
+    def maximise(self, gap: float, rule: StepRule) -> float | None:
         """Start this far from the rows' boundaries. Return the error left, or None on failure.
 
         Stops when the error is under the tolerance, or under the `share` of the gain so far.
         """
         variables, rows, weights = self.variables, self.rows, self.weights
         x, back = variables["x"], self._cross.transpose(0, 2, 1)
-        toll, t, first, target = np.empty(weights.shape), 1 - gap, math.nan, math.inf
-        for step in range(pace.steps):
+        price, t, first, target = np.empty(weights.shape), 1 - gap, math.nan, math.inf
+        for step in range(rule.steps):
             self.power = power = np.exp(x) * self._allowed
-            heard = 1 + through(self._cross, power)
-            _evaluate(variables, rows, weights, power, heard, t, 0.0 if step else gap, toll)
-            harm = through(back, toll)
-            slope_error = _slopes(variables, rows, weights, power, harm, pace.move, pace.negligible)
+            point = weights, power, rates.interference(self._cross, power)
+            _evaluate(variables, rows, point, t, 0.0 if step else gap, price)
+            harm = rates.through(back, price)
+            slope_error = _slopes(variables, rows, point, harm, rule.move, rule.negligible)
             row_error, value, feasible = _row_errors(rows, t)
             first, error = first if step else value, row_error + SLOPE_WEIGHT * slope_error
             wanted = max(self._tolerance, self._share * (value - first))
@@ -82,26 +87,26 @@ class InteriorPoint:
                 return max(error, 1e-3 * self._tolerance)
             if not math.isfinite(error):
                 break
-            aim = max(pace.centring * min(error, 1.0), 0.3 * wanted) / len(rows)
-            target = min(aim, target) if pace.guarded else aim
-            d_t = self._system.step(variables, rows, weights, power, heard, target)
-            for _ in range(PINNINGS * pace.guarded):
+            aim = max(rule.centring * min(error, 1.0), 0.3 * wanted) / len(rows)
+            target = min(aim, target) if rule.guarded else aim
+            d_t = self._system.step(variables, rows, point, target)
+            for _ in range(PINNINGS * rule.guarded):
                 if not _pin_overshoots(variables):
                     break
-                d_t = self._system.step(variables, rows, weights, power, heard, target)
-            stride = _safe_stride(rows, pace) if pace.guarded else pace.stride
+                d_t = self._system.step(variables, rows, point, target)
+            stride = _safe_stride(rows, rule) if rule.guarded else rule.stride
             t += stride * d_t
-            _advance(variables, rows, pace.move, pace.kept, stride)
+            _advance(variables, rows, rule.move, rule.kept, stride)
         return None
 
 
-def _safe_stride(rows: Array, pace: Pace) -> float:
-    """Return the longest stride, up to the pace's, at which no slack or price must be held back."""
+def _safe_stride(rows: Array, rule: StepRule) -> float:
+    """Return the longest stride, up to the rule's, at which no slack or price must be held back."""
     rows = rows[rows["binds"]]
     d_price = rows["step"] / rows["price"]
     d_slack = (rows["target"] / (rows["price"] * rows["slack"]) - d_price - 1) / rows["alpha"]
     fall = -np.minimum(d_price, d_slack).min(initial=-1e-9)
-    return min(pace.stride, (1 - pace.kept) / fall)
+    return min(rule.stride, (1 - rule.kept) / fall)
 
 
 def _pin_overshoots(variables: Array) -> bool:
@@ -109,34 +114,28 @@ def _pin_overshoots(variables: Array) -> bool:
     x, step = variables["x"], variables["step"]
     allowed = np.clip(step, variables["lower"] - x, variables["upper"] - x)
     over = variables["coupled"] & (np.abs(step - allowed) > 0.1 * np.abs(step) + 1e-9)
-    stiffness = PIN * over * (variables["pressure"] + variables["earning"])
+    stiffness = PIN * over * (variables["cost"] + variables["benefit"])
     variables["damping"] += stiffness
-    variables["earning"] += stiffness * allowed
+    variables["benefit"] += stiffness * allowed
     return bool(over.any())
 
 
 @kernel
 def _evaluate(
-    variables: Array,
-    rows: Array,
-    weights: Array,
-    power: Array,
-    heard: Array,
-    t: float,
-    gap: float,
-    toll: Array,
+    variables: Array, rows: Array, point: Point, t: float, gap: float, price: Array
 ) -> None:
-    """Set each row's excess, and the `toll` [slot, rx] on a unit of interference.
+    """Set each row's excess, and the `price` [slot, rx] of a unit of interference.
 
     With a `gap`, which a start has, first move the slacks and prices that far from zero.
     """
+    weights, power, interference = point
     slots, links = weights.shape
     for link in range(links):
         rate = spent = 0.0
         for slot in range(slots):
             if weights[slot, link] > 0:
                 x = variables[slot if len(variables) > 1 else 0, link].x
-                rate += weights[slot, link] * (x - math.log(heard[slot, link]))
+                rate += weights[slot, link] * (x - math.log(interference[slot, link]))
             spent += power[slot, link]
         rows[link].excess = rate - rows[link].offset - rows[link].lift * t
         if len(rows) > links:
@@ -149,20 +148,15 @@ def _evaluate(
     for slot in range(slots):
         for link in range(links):
             worth = rows[link].reward + rows[link].price
-            toll[slot, link] = worth * weights[slot, link] / heard[slot, link]
+            price[slot, link] = worth * weights[slot, link] / interference[slot, link]
 
 
 @kernel
 def _slopes(
-    variables: Array,
-    rows: Array,
-    weights: Array,
-    power: Array,
-    harm: Array,
-    move: float,
-    negligible: float,
+    variables: Array, rows: Array, point: Point, harm: Array, move: float, negligible: float
 ) -> float:
     """Set the variables' slopes and damping. Return what they could still gain, one by one."""
+    weights, power, _ = point
     (slots, links), count, error = weights.shape, len(variables), 0.0
     for link in range(links):
         worth, least = rows[link].reward + rows[link].price, 0.0
@@ -170,18 +164,18 @@ def _slopes(
         for slot in range(slots):
             least += weights[slot, link] * (negligible / count)
         for index in range(count):
-            variable, weight, pressure = variables[index, link], 0.0, 0.0
+            variable, weight, cost = variables[index, link], 0.0, 0.0
             for slot in range(index, index + slots - count + 1):  # its own slot, or all of them
                 weight += weights[slot, link]
-                pressure += (harm[slot, link] + budget) * power[slot, link]
-            earning = worth * weight + BUOYANCY
-            slope = earning - pressure
+                cost += (harm[slot, link] + budget) * power[slot, link]
+            benefit = worth * weight + LOG_POWER_REWARD
+            slope = benefit - cost
             room = variable.upper - variable.x if slope > 0 else variable.x - variable.lower
-            variable.earning, variable.pressure = earning, pressure
+            variable.benefit, variable.cost = benefit, cost
             variable.damping = abs(slope) / min(max(room, 1e-12), move) + 1e-100
-            variable.heard = weight > least
-            variable.coupled = (variable.heard | (pressure > worth * least)) & (room > 1e-9)
-            error += slope * slope / (pressure + variable.damping)
+            variable.matters = weight > least
+            variable.coupled = (variable.matters | (cost > worth * least)) & (room > 1e-9)
+            error += slope * slope / (cost + variable.damping)
     return error
 
 
@@ -227,7 +221,7 @@ def _advance(variables: Array, rows: Array, move: float, kept: float, stride: fl
             variable = variables[index, link]
             step = variable.step
             if not variable.coupled:  # on its own it goes to where its slope is zero
-                step = math.log((variable.earning + 1e-300) / (variable.pressure + 1e-300))
+                step = math.log((variable.benefit + 1e-300) / (variable.cost + 1e-300))
             moved = variable.x + stride * min(max(step, -move), move)
             variable.x = min(max(moved, variable.lower), variable.upper)
             if len(rows) > links and variable.free:

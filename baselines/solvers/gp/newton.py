@@ -21,6 +21,7 @@ from baselines.numerics.arrays import aligned, round_up
 from baselines.numerics.cholesky import add_gram, backward, factor
 from baselines.numerics.jit import inner, kernel
 from baselines.numerics.simd import DOUBLES
+from baselines.solvers.gp.iterate import Point
 from uav_env.arrays import Array
 
 
@@ -37,35 +38,17 @@ class NewtonSystem:
         self._schur, self._scratch = aligned((2, columns, columns + 4))
         self._vector = aligned((1, size + columns + 4))
 
-    def step(
-        self,
-        variables: Array,
-        rows: Array,
-        weights: Array,
-        power: Array,
-        heard: Array,
-        target: float,
-    ) -> float:
+    def step(self, variables: Array, rows: Array, point: Point, target: float) -> float:
         """Set the `step` of the coupled variables and of the rows, and return t's.
 
         It aims each price × slack at the `target`, or at its row's utility.
         """
         layout = self._senders, self._columns, self._sizes
         _lay_out(variables, len(rows), *layout)
-        _build(
-            variables,
-            rows,
-            self._cross,
-            weights,
-            power,
-            heard,
-            *layout,
-            self._blocks,
-            self._scratch,
-        )
+        _build(variables, rows, self._cross, point, layout, self._blocks, self._scratch)
         _eliminate(self._blocks, self._columns, self._sizes, self._schur, self._scratch)
         d_t = _solve_rows(rows, target, self._schur, self._vector)
-        _solve_variables(variables, rows, self._blocks, *layout, self._vector)
+        _solve_variables(variables, rows, self._blocks, layout, self._vector)
         return d_t
 
 
@@ -78,13 +61,13 @@ def _lay_out(variables: Array, rows: int, senders: Array, columns: Array, sizes:
         for link in range(links):
             senders[index, sending], columns[index, moved] = link, link
             sending += variables[index, link].coupled
-            moved += variables[index, link].heard
-        hearing = moved
+            moved += variables[index, link].matters
+        receiving = moved
         for place in range(sending if rows > links else 0):
             columns[index, moved] = links + senders[index, place]
             moved += 1
         columns[index, moved] = rows  # the slope goes to the Schur complement's right side
-        sizes[index, 0], sizes[index, 1], sizes[index, 2] = sending, hearing, moved
+        sizes[index, 0], sizes[index, 1], sizes[index, 2] = sending, receiving, moved
 
 
 @inner
@@ -104,33 +87,26 @@ def _build(
     variables: Array,
     rows: Array,
     cross: Array,
-    weights: Array,
-    power: Array,
-    heard: Array,
-    senders: Array,
-    columns: Array,
-    sizes: Array,
+    point: Point,
+    layout: tuple,
     blocks: Array,
     share: Array,
 ) -> None:
     """Fill the blocks. `share` takes √μ Π for one slot at a time."""
+    (weights, power, interference), (senders, columns, sizes) = point, layout
     slots = len(weights)
     for index in range(len(blocks)):
-        block, sending, hearing, moved = (
-            blocks[index],
-            sizes[index, 0],
-            sizes[index, 1],
-            sizes[index, 2],
-        )
+        block, sending = blocks[index], sizes[index, 0]
+        receiving, moved = sizes[index, 1], sizes[index, 2]
         size = _fours(sending)
         _clear(block, size, size + _fours(moved + 1) + 4)
         for slot in range(index, slots, len(blocks)):
             layer, depth = slot % len(cross), 0
-            for place in range(hearing):
+            for place in range(receiving):
                 rx = columns[index, place]
                 weight = weights[slot, rx]
                 if weight > 0:
-                    inverse = 1 / heard[slot, rx]
+                    inverse = 1 / interference[slot, rx]
                     root = math.sqrt((rows[rx].reward + rows[rx].price) * weight)
                     for own in range(sending):
                         tx = senders[index, own]
@@ -143,10 +119,10 @@ def _build(
             add_gram(block, share, 0, size, depth, -1.0, (size, size))
         for own in range(sending):
             variable = variables[index, senders[index, own]]
-            block[own, own] += variable.pressure + variable.damping
-            block[own, size + moved] = variable.pressure - variable.earning
-            if moved > hearing:
-                block[own, size + hearing + own] = -power[index, senders[index, own]] / slots
+            block[own, own] += variable.cost + variable.damping
+            block[own, size + moved] = variable.cost - variable.benefit
+            if moved > receiving:
+                block[own, size + receiving + own] = -power[index, senders[index, own]] / slots
         for own in range(sending, size):
             block[own, own] = 1.0
 
@@ -198,14 +174,10 @@ def _solve_rows(rows: Array, target: float, schur: Array, vector: Array) -> floa
 
 @kernel
 def _solve_variables(
-    variables: Array,
-    rows: Array,
-    blocks: Array,
-    senders: Array,
-    columns: Array,
-    sizes: Array,
-    vector: Array,
+    variables: Array, rows: Array, blocks: Array, layout: tuple, vector: Array
 ) -> None:
+    """Set the coupled variables' steps from the prices' steps, block by block."""
+    senders, columns, sizes = layout
     for index in range(len(blocks)):
         size, moved = _fours(sizes[index, 0]), sizes[index, 2]
         width = size + _fours(moved + 1)

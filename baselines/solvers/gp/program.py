@@ -4,8 +4,12 @@ from typing import NamedTuple, Protocol
 
 import numpy as np
 
-from baselines.solvers.problem import LN2, Problem, rates_of, through
+from baselines.model.rates import receive, shannon_se
+from baselines.solvers.problem import Problem
 from uav_env.arrays import Array
+
+OFF_LOG_POWER = -25.0  # 109 dB below the power limit
+OFF_LOG_SNR = -14.0  # 61 dB below the noise
 
 QOS_MARGIN = 1e-6
 """Programs aim this share above a floor, so that a solver's tolerance cannot take them below it."""
@@ -19,7 +23,7 @@ class Program(NamedTuple):
 
     problem: Problem
     power: Array  # [slot, link]
-    heard: Array  # [slot, link], interference and noise
+    interference: Array  # [slot, link], with the noise
     sinr: Array  # [slot, link]
     rates: Array  # [link]
     weights: Array  # [slot, link]
@@ -27,12 +31,6 @@ class Program(NamedTuple):
     @property
     def floors(self) -> Array:
         return np.minimum(self.problem.qos * (1 + QOS_MARGIN), self.rates)
-
-    def bounds(self, power: Array) -> Array:
-        """Return f(power)."""
-        used = self.weights > 0
-        change = np.log(np.where(used, self.problem.sinr(power), 1) / np.where(used, self.sinr, 1))
-        return self.rates + (self.weights * change).mean(axis=0) / LN2
 
 
 class ProgramSolver(Protocol):
@@ -44,12 +42,11 @@ class ProgramSolver(Protocol):
 
 def condense(problem: Problem, power: Array) -> Program:
     """Replace each 1 + a by the monomial c a^w, with w = a₀ / (1 + a₀) at the current SINR a₀."""
-    heard = 1 + through(problem.cross, power)
-    sinr = problem.serving * power / heard
-    return Program(problem, power, heard, sinr, rates_of(sinr), sinr / (1 + sinr))
+    sinr, interference = receive(problem.serving, problem.cross, power)
+    return Program(problem, power, interference, sinr, shannon_se(sinr), sinr / (1 + sinr))
 
 
 def least_log_power(problem: Problem) -> Array:
-    """Return the log power at which each link counts as off: e⁻²⁵, and 60 dB below the noise."""
+    """Return the log power at which each link counts as off, and disturbs no receiver."""
     loudest = np.maximum(problem.cross.max(axis=(0, 2)), problem.serving.max(axis=0))
-    return np.minimum(-25.0, -14 - np.log(np.maximum(loudest, 1)))
+    return np.minimum(OFF_LOG_POWER, OFF_LOG_SNR - np.log(np.maximum(loudest, 1)))

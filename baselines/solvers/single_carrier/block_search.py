@@ -5,24 +5,33 @@ u_i(R) = slope_i R - scale_i exp(-sharpness_i (R - centre_i)) / sharpness_i. Tha
 a sum with soft floors, or a local fit to alpha-fairness. The exponential of a block's rate is a
 running product over its segments, so every block is tried at little cost. The few links most
 disturbed are scored exactly, and the rest through their interference price.
+
+The link that moves is the *mover*. `total` is the interference plus noise [slot, link], and `nats`
+is ln(1 + SINR). A move changes a few of their entries, so the kernels update those in place.
 """
 
 import math
 from itertools import permutations, product
+from typing import TypeAlias
 
 import numpy as np
 
+from baselines.model.rates import LN2, interference, slopes
 from baselines.numerics.arrays import record
 from baselines.numerics.jit import kernel
-from baselines.solvers.problem import LN2, Problem, through
+from baselines.solvers.problem import Problem
 from baselines.solvers.single_carrier.blocks import as_mask, cells_with_several
 from uav_env.arrays import Array
 
+# These were chosen on tuning drops of the paper's network.
 SCORED = 12  # the link itself, and those it disturbs most
 STEEPNESS = (1.5, 12.0)  # sharpness × target rate, in the first sweep and the last
 ADAPTATION = 0.4  # how fast a link that stays behind gains weight
 LEVEL_SPREAD = 1.5  # of the log powers tried around the current one
+NARROWING = 0.7  # the share of that spread that is gone by the last sweep
 BOUNDARY_SWEEPS = 2  # the last sweeps also move the boundaries between cell-mates
+
+Channel: TypeAlias = tuple[Array, ...]  # serving, cross, power, total and nats
 
 LINK = record(
     slope=float,  # these four give its utility
@@ -37,7 +46,7 @@ LINK = record(
 )
 SEGMENT = record(
     free=bool,  # of the mover's cell-mates
-    toll=float,  # on the mover's power, from the links that are not scored
+    price=float,  # of the mover's power, from the links that are not scored
     linear=float,  # what sending here adds to the linear terms
 )
 
@@ -59,16 +68,16 @@ def search_blocks(
         # Tried beside each link's level: some near it, and the most that some width allows.
         steps = np.linspace(-1, 1, 4) + rng.uniform(-1 / 3, 1 / 3, (problem.links, 4))
         level = power.max(axis=0)[:, None]
-        near = level * np.exp(LEVEL_SPREAD * (1 - 0.7 * progress) * steps)
+        near = level * np.exp(LEVEL_SPREAD * (1 - NARROWING * progress) * steps)
         widest = problem.slots / rng.integers(1, problem.slots + 1, (problem.links, 1))
         levels = np.clip(np.hstack([level, near, widest]), 1e-30, problem.slots)
-        total = 1 + through(problem.cross, power)
-        air = problem.serving, problem.cross, power, total, np.log1p(problem.sinr(power))
+        total = interference(problem.cross, power)
+        channel = problem.serving, problem.cross, power, total, np.log1p(problem.sinr(power))
         for link in rng.permutation(problem.links).tolist():
-            _send(link, 0.0, links, *air)
-            _weigh_victims(link, links, segments, scored, price, *air)
-            best = _choose(link, levels[link], links, segments, scored, factor, *air)
-            _send(link, best, links, *air)
+            _send(link, 0.0, links, channel)
+            _weigh_victims(link, links, segments, scored, price, channel)
+            best = _choose(link, levels[link], links, segments, scored, factor, channel)
+            _send(link, best, links, channel)
         if sweeps - sweep <= BOUNDARY_SWEEPS:
             power = _with_boundaries_moved(problem, power, links, cell)
     spans = np.column_stack([links["first"], links["end"]])
@@ -123,17 +132,9 @@ def _with_boundaries_moved(
 
 
 @kernel
-def _send(
-    link: int,
-    level: float,
-    links: Array,
-    serving: Array,
-    cross: Array,
-    power: Array,
-    total: Array,
-    nats: Array,
-) -> None:
+def _send(link: int, level: float, links: Array, channel: Channel) -> None:
     """Set a link's level on its block, and update the interference and the rates there."""
+    serving, cross, power, total, nats = channel
     for slot in range(links[link].first, links[link].end):
         change, power[slot, link] = level - power[slot, link], level
         layer = slot % len(cross)
@@ -145,18 +146,10 @@ def _send(
 
 @kernel
 def _weigh_victims(
-    link: int,
-    links: Array,
-    segments: Array,
-    scored: Array,
-    price: Array,
-    serving: Array,
-    cross: Array,
-    power: Array,
-    total: Array,
-    nats: Array,
+    link: int, links: Array, segments: Array, scored: Array, price: Array, channel: Channel
 ) -> None:
-    """Set `scored` to the mover and its main victims, and the others' tolls on each segment."""
+    """Set `scored` to the mover and its main victims, and the others' prices on each segment."""
+    serving, cross, power, total, nats = channel
     slots, count = power.shape
     for rx in range(count):
         victim, rate = links[rx], 0.0
@@ -165,8 +158,8 @@ def _weigh_victims(
         fall = victim.scale * math.exp(min(victim.sharpness * (victim.centre - rate), 300.0))
         victim.penalty, victim.cost = fall / victim.sharpness, 0.0
         for slot in range(slots):
-            signal, heard = serving[slot, rx] * power[slot, rx], total[slot, rx]
-            loss = signal / (heard * (heard + signal)) * cross[slot % len(cross), link, rx]
+            sinr = serving[slot, rx] * power[slot, rx] / total[slot, rx]
+            loss = slopes(sinr, total[slot, rx])[1] * cross[slot % len(cross), link, rx]
             price[slot, rx] = (victim.slope + fall) / (slots * LN2) * loss
             victim.cost += price[slot, rx]
     links[link].cost = 1e300
@@ -176,13 +169,13 @@ def _weigh_victims(
             most = rx if links[rx].cost > links[most].cost else most
         scored[place], links[most].cost = most, -1.0
     for slot in range(slots):
-        toll, free = 0.0, True
+        rest, free = 0.0, True
         for rx in range(count):
             other = links[rx]
-            toll += price[slot, rx] if other.cost >= 0 else 0.0
+            rest += price[slot, rx] if other.cost >= 0 else 0.0
             if other.cell == links[link].cell and rx != link and other.first <= slot < other.end:
                 free = False
-        segments[slot].toll, segments[slot].free = toll, free
+        segments[slot].price, segments[slot].free = rest, free
 
 
 @kernel
@@ -193,18 +186,15 @@ def _choose(
     segments: Array,
     scored: Array,
     factor: Array,
-    serving: Array,
-    cross: Array,
-    power: Array,
-    total: Array,
-    nats: Array,
+    channel: Channel,
 ) -> float:
     """Give a silent link its best block, and return its best level."""
+    serving, cross, power, total, nats = channel
     slots, best, best_level = len(power), -1e300, levels[0]
     for level in levels:
         # Sending on a segment multiplies each scored link's penalty by a factor.
         for slot in range(slots):
-            linear = -level * segments[slot].toll
+            linear = -level * segments[slot].price
             for place in range(len(scored)):
                 rx, change = scored[place], 0.0
                 signal = serving[slot, rx] * (level if rx == link else power[slot, rx])
