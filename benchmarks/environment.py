@@ -12,7 +12,6 @@ from baselines import solve
 from benchmarks.commits import rival, side_by_side
 from benchmarks.env_workloads import resets, steps, vector_steps
 from benchmarks.measuring import Figure, against, drops, median_seconds, peak_bytes
-from benchmarks.solvers import first_program, solve_cold
 from uav_env import ENV_ID
 
 
@@ -96,7 +95,7 @@ def scaling() -> Iterator[Figure]:
             ),
             2.1,
         ),
-        "gp program": (lambda sites: partial(solve_cold, first_program(sites)), 3),
+        "gp program": (lambda sites: partial(solve, drops(1, sites)[0], max_iterations=1), 3),
     }
     for name, (make, limit) in workloads.items():
         small, large = make(16), make(160)
