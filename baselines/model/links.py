@@ -1,6 +1,5 @@
 """The links that are on the air in one observation, with their gains and their rate curves."""
 
-import math
 from dataclasses import dataclass, replace
 from typing import Self
 
@@ -22,7 +21,7 @@ SHANNON = RateCurve()
 RATE_CURVES = {
     "shannon": SHANNON,
     "attenuated": RateCurve(
-        slope=link.ATTENUATION, ceiling=math.exp2(link.MAX_SE / link.ATTENUATION) - 1
+        slope=link.ATTENUATION, ceiling=float(rates.equivalent_sinr(link.MAX_SE / link.ATTENUATION))
     ),
     # Fitted to the middle of the steps in the table of modulation and coding schemes.
     "mcs": RateCurve(slope=0.88, gap=1.28, ceiling=85.0),

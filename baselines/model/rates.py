@@ -81,6 +81,11 @@ def shannon_se(sinr: Array) -> Array:
     return np.log1p(sinr).sum(axis=0) / (LN2 * len(sinr))
 
 
+def equivalent_sinr(se: Any) -> Array:
+    """Return the SINR that gives this SE on a flat channel: the inverse of `shannon_se`."""
+    return np.exp2(se) - 1
+
+
 @formula
 def slopes(sinr: Any, interference: Any, weight: Any = 1.0) -> tuple[Any, Any]:
     """Return what weight × ln(1 + SINR) gains per unit of signal, and loses per interference.
