@@ -1,7 +1,5 @@
 """A task is frozen with its id. If one of these tests must change, the task needs a new version."""
 
-from dataclasses import asdict
-
 import numpy as np
 import pytest
 
@@ -74,6 +72,18 @@ REFERENCES = {
     "flight": (3, -77.8, 0.85, 229.579, 459.487),
 }
 
+# The mean return of the paper's algorithm on the same episodes, as published.
+PAPER = {
+    "small": 6.04150,
+    "qos": 77.7469,
+    "maxmin": 1.46181,
+    "estimated": 0.421004,
+    "bursty": -714.858,
+    "scheduling": -519.355,
+    "coexistence": -241.461,
+    "flight": -1443.89,
+}
+
 # Rounding differs between CPUs, and may lead an expert to another optimum, or fail another block.
 SCORE_POINTS = 1.5
 
@@ -88,8 +98,8 @@ def test_the_tasks_are_as_they_were_published():
     assert list(TASKS) == list(DEFINED)
     for name, (id, options, shifted, episodes, expert) in DEFINED.items():
         fixed = {"id": id, "options": options, "shift": {"scenario": shifted}}
-        fixed |= {"episodes": episodes, "expert": expert, "paper": TASKS[name].paper}
-        assert asdict(TASKS[name]) == fixed
+        fixed |= {"episodes": episodes, "expert": expert}
+        assert {key: getattr(TASKS[name], key) for key in fixed} == fixed
 
 
 @pytest.mark.parametrize("name", TASKS)
@@ -100,6 +110,15 @@ def test_the_references_earn_what_they_did(name):
     assert open_loop == pytest.approx(zero, abs=0.2 * point)
     expert = mean_return(name, TASKS[name].expert, episodes)
     assert expert == pytest.approx(hundred, abs=SCORE_POINTS * point)
+
+
+@pytest.mark.parametrize("name", TASKS)
+def test_the_papers_algorithm_earns_what_it_did(name):
+    episodes, _, _, zero, hundred = REFERENCES[name]
+    earned = mean_return(name, TASKS[name].paper, episodes)
+    # Where it scores far below 0, the same share of its distance from 0 is allowed.
+    span = max(hundred - zero, abs(PAPER[name] - zero))
+    assert earned == pytest.approx(PAPER[name], abs=SCORE_POINTS * span / 100)
 
 
 # The other tasks take much longer to tune: `python -m benchmarks task_ceilings` shows theirs.
