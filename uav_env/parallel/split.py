@@ -1,19 +1,21 @@
 """The vector env, with its batch split among processes."""
 
+import copy
 import multiprocessing
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from functools import partial
 from operator import methodcaller
 from typing import Any
 
 import gymnasium as gym
 import numpy as np
+from gymnasium.spaces import flatdim
 
 from uav_env.arrays import Array
 from uav_env.engine.threads import even_parts
 from uav_env.errors import InputError, check_whole
 from uav_env.parallel.worker import Worker
-from uav_env.vector import BaseVectorEnv, Seeds, SubEnv, UAVUplinkVectorEnv
+from uav_env.vector import BaseVectorEnv, Seeds, SubEnv, UAVUplinkVectorEnv, masked
 
 MAX_WORKERS = 256
 
@@ -37,14 +39,16 @@ class SplitVectorEnv(BaseVectorEnv):
 
     def __init__(self, num_envs: int, workers: int, **options: Any) -> None:
         self._parts = even_parts(num_envs, workers)
-        self._sizes = [part.stop - part.start for part in self._parts]
-        self._env = env = UAVUplinkVectorEnv(self._sizes[0], **options)
+        own, *others = (part.stop - part.start for part in self._parts)
+        self._env = env = UAVUplinkVectorEnv(own, **options)
         env.setup.check_size(num_envs)
         self._set_spaces(num_envs, env.setup, env.autoreset_mode)
         self.render_mode = env.render_mode
         # The setup holds the user's own classes, whose names a spawned process does not know.
         make = partial(UAVUplinkVectorEnv, setup=env.setup, **options)
-        self._workers = [Worker(partial(make, size)) for size in self._sizes[1:]]
+        # A step's answer is mostly its observation and its powers, twice at an episode's end.
+        floats = flatdim(env.single_observation_space) + env.setup.rows * env.setup.actions.segments
+        self._workers = [Worker(partial(make, n), 2 * 8 * floats * n) for n in others]
         self._running = np.zeros(num_envs, bool)  # whether each env may take a step
 
     def reset(
@@ -72,8 +76,8 @@ class SplitVectorEnv(BaseVectorEnv):
             {i - part.start: each for i, each in functions.items() if part.start <= i < part.stop}
             for part in self._parts
         )
-        answers = self._ask([methodcaller("apply", each) for each in by_part])
-        return [result for answer in answers for result in answer]
+        own, *others = self._ask([methodcaller("apply", each) for each in by_part])
+        return own + [result for answer in copy.deepcopy(others) for result in answer]
 
     def close_extras(self, **_: Any) -> None:
         self._env.close()
@@ -83,7 +87,7 @@ class SplitVectorEnv(BaseVectorEnv):
     def _play(self, requests: list[Any], started: Array | bool = False) -> list[Any]:
         """Reset or step all parts, and join their answers. If that is cut short, all must reset."""
         running, self._running = self._running, np.zeros(self.num_envs, bool)
-        joined = [_join(each, self._sizes) for each in zip(*self._ask(requests), strict=True)]
+        joined = [_join(each) for each in zip(*self._ask(requests), strict=True)]
         self._running = running | started
         return joined
 
@@ -103,18 +107,17 @@ class SplitVectorEnv(BaseVectorEnv):
         return [own, *answers]
 
 
-def _join(parts: Any, sizes: list[int]) -> Any:
-    """Concatenate the parts' arrays, or dicts of them. A part that lacks a key gives blanks."""
-    first = next(part for part in parts if part is not None)
-    if isinstance(first, dict):
-        return {
-            key: _join([(part or {}).get(key) for part in parts], sizes)
-            for key in dict.fromkeys(key for part in parts for key in part or {})
-        }
-    blank = None if first.dtype == object else 0
-    return np.concatenate(
-        [
-            np.full((size, *first.shape[1:]), blank, first.dtype) if part is None else part
-            for part, size in zip(parts, sizes, strict=True)
-        ]
-    )
+def _join(parts: Sequence[Any]) -> Any:
+    """Concatenate the parts' arrays, or their dicts of arrays, into fresh memory."""
+    if isinstance(parts[0], dict):
+        if any("final_obs" in part for part in parts):
+            parts = [part if "final_obs" in part else _with_final(part) for part in parts]
+        return {key: _join([part[key] for part in parts]) for key in parts[0]}
+    # The last observations of episodes are objects, which still point into shared memory.
+    return np.concatenate(copy.deepcopy(parts) if parts[0].dtype == object else parts)
+
+
+def _with_final(info: dict[str, Array]) -> dict[str, Any]:
+    """Add blank "final_" keys to the info of a part in which no episode ended."""
+    blank, nobody = {key: np.zeros_like(value) for key, value in info.items()}, ~info["_se"]
+    return info | masked({"final_obs": np.full(len(nobody), None), "final_info": blank}, nobody)
