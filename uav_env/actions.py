@@ -8,6 +8,7 @@ is scaled down to it. In a Boolean action, True is +1 and False is -1.
 import math
 import warnings
 from dataclasses import dataclass
+from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -22,7 +23,7 @@ from uav_env.scenario.options import ActionMode
 
 @dataclass(frozen=True)
 class ActionMap:
-    """Converts actions with any leading batch axes."""
+    """Converts between actions and milliwatts. Arrays may have any leading batch axes."""
 
     mode: ActionMode
     rows: int
@@ -30,8 +31,9 @@ class ActionMap:
     ttis: int
     p_max_mw: float
 
-    @property
+    @cached_property
     def shape(self) -> tuple[int, ...]:
+        """The shape of one env's action, unless the env is `flat`."""
         if self.mode == "wideband":
             return (self.rows,)
         widths = {"segments": self.segments, "block": 3, "schedule": self.ttis}
