@@ -22,7 +22,8 @@ class UAVUplinkEnv(gym.Env[Any, Array]):
     holds. Every UAV disturbs every other cell. Arrays have one row per cell; idle rows are masked.
 
     ## Action
-    Values in [-1, 1], clipped; -1 is off. `setup.actions` converts them to and from milliwatts.
+    Values in [-1, 1], clipped; -1 (or False) is off.
+    `setup.actions` converts them to and from milliwatts.
 
     | `action`     | Shape          | Sets                                       |
     | ------------ | -------------- | ------------------------------------------ |
@@ -85,6 +86,7 @@ class UAVUplinkEnv(gym.Env[Any, Array]):
         return self._observe(), self._own(self.simulation.opening_info())
 
     def step(self, action: Array) -> tuple[Any, float, bool, bool, dict[str, Any]]:
+        """Play one TTI, or a whole interval under `step="interval"`."""
         simulation, setup = self.simulation, self.setup
         if not simulation.running[0]:
             raise gym.error.ResetNeeded("no episode is running: call reset() before step()")
@@ -105,6 +107,7 @@ class UAVUplinkEnv(gym.Env[Any, Array]):
         return self.simulation.true_gains(self.index)
 
     def render(self) -> Any:
+        """Draw the map, the powers and the queues. In "rgb_array" mode, return the picture."""
         if self.render_mode is None:
             return None
         if self._viewer is None:

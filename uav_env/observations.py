@@ -105,10 +105,12 @@ def interference_over_noise(observation: Observation) -> Array:
 
 
 def path_loss_db(observation: Observation) -> Array:
+    """Return each UAV's loss to its serving cell in dB, antennas included."""
     return 100 * observation["path_loss"].astype(np.float64)
 
 
 def queue_length(observation: Observation) -> Array:
+    """Return the number of UAVs in each row's cell, whether they send or wait."""
     return np.rint(np.exp2(4 * observation["queue"].astype(np.float64)) - 1)
 
 

@@ -29,7 +29,10 @@ COST_PENALTY = 20.0
 
 
 class Objective(ABC):
-    """Subclass it, and name the class in `OBJECTIVES`."""
+    """What the policy should maximise. Subclass it, and add the class to `OBJECTIVES`.
+
+    docs/environment.md lists the fields that its methods may read.
+    """
 
     pays_to_stall: ClassVar[bool] = False
     """Whether, in bursty traffic, a policy earns more by keeping UAVs in the network."""
@@ -52,7 +55,12 @@ class Objective(ABC):
 
     @abstractmethod
     def value(self, rows: Rows, networks: Networks) -> Array:
-        """Return what each network's interval is worth so far."""
+        """Return what each network's interval is worth so far. A TTI's reward is its change.
+
+        Args:
+            rows: Records [network, row], as in `rows["interval_se"]`.
+            networks: Records [network], as in `networks["elapsed"]`.
+        """
 
 
 def _by_network(kernel: Callable[..., None], rows: Rows, *arguments: Any) -> Array:

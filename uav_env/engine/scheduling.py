@@ -21,6 +21,8 @@ class Queue(NamedTuple):
 
 @runtime_checkable
 class Scheduler(Protocol):
+    """Chooses which of a cell's UAVs send in the next interval. Pass one as `scheduler=`."""
+
     def priority(self, queue: Queue) -> Array:
         """Return one number per UAV. Each cell serves its highest."""
 

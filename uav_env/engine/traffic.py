@@ -14,7 +14,7 @@ from uav_env.scenario.parameters import Scenario
 
 @dataclass(frozen=True)
 class TrafficModel(ABC):
-    """Subclass one, and name it in `TRAFFIC_MODELS`."""
+    """When and where UAVs come. Subclass `Bursty` or `FullBuffer`; add it to `TRAFFIC_MODELS`."""
 
     scenario: Scenario
     cells: int

@@ -15,12 +15,16 @@ DEEPEST_NULL = 1e-6
 
 @runtime_checkable
 class MastAntenna(Protocol):
+    """The antenna pattern of a cell. Pass one as `mast_antenna=`."""
+
     def gain_db(self, off_azimuth_deg: Array, off_tilt_deg: Array) -> Array:
         """Return the gain at these angles from the boresight. Above it, `off_tilt_deg` > 0."""
 
 
 @runtime_checkable
 class UavAntenna(Protocol):
+    """The antenna pattern of a UAV. Pass one as `uav_antenna=`."""
+
     @property
     def beams(self) -> int:
         """The number of equal beams, evenly spaced. The one nearest the serving site is on."""

@@ -11,7 +11,7 @@ from uav_env.kernels import SAME_ROUNDING
 from uav_env.radio.angles import arctan2_deg
 
 
-class View(NamedTuple):
+class MastView(NamedTuple):
     """Users as seen from each mast, or from its nearest wrapped image. All [user, mast]."""
 
     ground_m: Array
@@ -38,10 +38,10 @@ class Masts:
         east, north = position_m[first].T.copy()
         return cls(site[first], east, north, height_m[first], shifts_m, of_cell.ravel())
 
-    def view(self, position_m: Array, height_m: Array) -> View:
+    def view(self, position_m: Array, height_m: Array) -> MastView:
         """Look at users at these positions [user, 2] and heights [user, 1]."""
         masts = self.east_m, self.north_m, self.height_m
-        return View(*_view(position_m, height_m, *masts, self.shifts_m))
+        return MastView(*_view(position_m, height_m, *masts, self.shifts_m))
 
     def to_cells(self, values: Array) -> Array:
         """Return [user, cell] from [user, mast]."""

@@ -11,7 +11,7 @@ from uav_env.radio.angles import wrapped_deg
 from uav_env.radio.antennas import MastAntenna, UavAntenna
 from uav_env.radio.fading import DelayLine
 from uav_env.radio.layout import Cells
-from uav_env.radio.masts import View
+from uav_env.radio.masts import MastView
 from uav_env.radio.normals import standard_normal
 from uav_env.radio.propagation import PathLoss, Paths
 from uav_env.radio.symmetry import Move
@@ -82,7 +82,7 @@ class Network:
         gain_db = self.mast_gain_db(view) - loss_db + sigma_db * uavs.shadowing
         return Budget(gain_db, masts.to_cells(view.azimuth_deg + (180 - uavs.heading_deg)))
 
-    def mast_gain_db(self, view: View) -> Array:
+    def mast_gain_db(self, view: MastView) -> Array:
         """Return each cell's antenna gain towards each user, [user, cell]."""
         cells = self.cells
         return self.mast_antenna.gain_db(

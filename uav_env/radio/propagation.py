@@ -25,6 +25,8 @@ class Paths(NamedTuple):
 
 @runtime_checkable
 class PathLoss(Protocol):
+    """A model of the loss between UAVs and cells. Pass one as `path_loss=`."""
+
     def loss_db(self, paths: Paths) -> tuple[Array, Array | float]:
         """Return the mean path loss and the standard deviation of shadowing, both in dB."""
 
