@@ -18,7 +18,7 @@ from typing import Any
 
 import numba
 
-from uav_env.sources import IMPORTED_AT, ROOT, source_digest  # noqa: F401  # TEMP-ALIAS IMPORTED_AT
+from uav_env.sources import ROOT, source_digest
 
 PACKAGES = ("uav_env", "baselines", "agents")
 _IMPORT = re.compile(
