@@ -11,7 +11,7 @@ from uav_bench.report.results import record_of
 from uav_bench.run.workers import Workers
 from uav_bench.scoring import Output, score
 from uav_bench.suite.playing import Suite
-from uav_env.errors import InputError
+from uav_env import InputError
 
 
 def evaluate(

@@ -22,11 +22,6 @@ pytestmark = pytest.mark.usefixtures("two_tasks", "here")
 TUNING_EPISODES = tuning.MAX_EPISODES
 
 
-@pytest.fixture(autouse=True)
-def _suite_of_two(monkeypatch):
-    monkeypatch.setitem(SUITES, "v0", ("small", "maxmin"))
-
-
 @pytest.fixture
 def plays(monkeypatch):
     """The policies of the episodes that are played from now on."""

@@ -15,7 +15,7 @@ from uav_bench.storage.folders import held, named_for
 from uav_bench.suite import leaderboard
 from uav_bench.suite.checking import checked
 from uav_bench.suite.playing import OUTPUTS, RECORD, Suite
-from uav_env.errors import InputError
+from uav_env import InputError
 
 DEFAULT_POLICY = ("td_maxsum_qos",)
 _OF_ONE_EVALUATION = ("objective", "drops", "versus", "trace", "record", "video", "export_gains")

@@ -35,7 +35,7 @@ def check_package_names() -> None:
             and "uav-uplink" in origin.read_text("utf-8")
         )
         if not ours:
-            from uav_env.errors import InputError
+            from uav_env import InputError
 
             raise InputError(
                 f"the name {name!r} leads to {origin}, which is not uav-uplink's package. Rename "

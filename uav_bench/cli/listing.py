@@ -4,7 +4,7 @@ import baselines
 from agents.runs import open_run, pretrained_names
 from uav_bench import terminal
 from uav_bench.report.tables import Table
-from uav_env.tasks import TASKS
+from uav_env import TASKS
 
 
 def show_lists() -> None:

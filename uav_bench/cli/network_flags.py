@@ -44,10 +44,9 @@ class NetworkFlags:
 
     def resolve(self) -> tuple[dict[str, Any], list[str]]:
         """Return the env's options as JSON values, and what was assumed about users' files."""
-        from uav_env.errors import InputError
+        from uav_env import InputError, load_scenario
         from uav_env.files import load_sites, read_gains
         from uav_env.files.stored import plain
-        from uav_env.scenario.loading import load_scenario
 
         scenario = load_scenario(self.scenario).updated(self._changes())
         env: dict[str, Any] = {"traffic": self.traffic, "uavs_per_cell": self.uavs_per_cell}
@@ -94,14 +93,14 @@ class NetworkFlags:
 
     def refuse_beside_task(self, flag: str = "--task") -> None:
         """Refuse any network flag, even one that was typed with its default."""
-        from uav_env.errors import InputError
+        from uav_env import InputError
 
         typed = {word.partition("=")[0].replace("_", "-") for word in [*self.as_flags(), *sys.argv]}
         if given := [name for field in fields(self) if (name := _flag(field.name)) in typed]:
             raise InputError(f"{flag} fixes the network: leave out {', '.join(given)}")
 
     def _changes(self) -> dict[str, Any]:
-        from uav_env.errors import InputError
+        from uav_env import InputError
 
         items = list(self.set)
         if self.noise_dbm is not None:

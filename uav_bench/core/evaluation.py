@@ -13,10 +13,8 @@ import numpy as np
 from baselines.rollout import Played, Watcher
 from uav_bench.core.entry import Entry
 from uav_bench.core.networks import Networks
-from uav_env.engine.setup import Setup
-from uav_env.errors import InputError
+from uav_env import TASKS, InputError, Setup
 from uav_env.seeds import episode_seed
-from uav_env.tasks import TASKS
 
 BASELINE, TUNED, EXPERT, PAPER = "olpc", "tuned_olpc", "expert", "paper"
 TUNED_SPEC = "olpc:tune=true"

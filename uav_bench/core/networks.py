@@ -10,15 +10,10 @@ from typing import Any
 import numpy as np
 
 from uav_bench.core.digests import file_digest, is_our_own
+from uav_env import OBJECTIVES, TRAFFIC_MODELS, InputError, Setup, UAVUplinkEnv, load_scenario
 from uav_env.arrays import Array
 from uav_env.drops import drop_labels, keep_drops
-from uav_env.engine.objectives import OBJECTIVES
-from uav_env.engine.setup import Setup
-from uav_env.engine.traffic import TRAFFIC_MODELS
-from uav_env.env import UAVUplinkEnv
-from uav_env.errors import InputError
 from uav_env.files.stored import plain
-from uav_env.scenario.loading import load_scenario
 from uav_env.tasks import task_options
 
 _FILE_OPTIONS = ("sites", "gains")

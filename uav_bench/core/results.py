@@ -7,8 +7,8 @@ import numpy as np
 
 from baselines.rollout import Played
 from uav_bench.core.evaluation import Evaluation
+from uav_env import TASKS
 from uav_env.arrays import Array
-from uav_env.tasks import TASKS
 
 
 class Episode(NamedTuple):

@@ -25,7 +25,7 @@ from typing import Any
 import numpy as np
 
 from uav_bench.core.digests import SOURCE_FOLDERS, file_digest
-from uav_env.errors import InputError
+from uav_env import InputError
 
 _CACHES = (".pyc", ".nbi", ".nbc")
 _OPENERS = (builtins, io, getattr(np.lib, "_datasource", io))  # the last serves np.loadtxt

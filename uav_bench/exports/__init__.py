@@ -10,8 +10,7 @@ from uav_bench.core import user_code
 from uav_bench.core.evaluation import EpisodeRunner, Evaluation
 from uav_bench.core.results import Results
 from uav_bench.exports import datasets, trace, video
-from uav_env.env import UAVUplinkEnv
-from uav_env.errors import InputError
+from uav_env import InputError, UAVUplinkEnv
 from uav_env.files import check_export, is_exported, save_gains
 from uav_env.tasks import task_options
 

@@ -7,7 +7,7 @@ from typing import Any
 from uav_bench.core.user_code import parameters
 from uav_bench.policies.sb3_models import as_model
 from uav_bench.policies.wrappers import layers
-from uav_env.errors import InputError
+from uav_env import InputError
 
 
 def instance(target: Any, env: Any) -> Any:

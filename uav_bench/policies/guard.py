@@ -4,8 +4,7 @@ import operator
 from typing import Any
 
 from baselines.rollout import Scorekeeper, steps_per_interval
-from uav_env.env import UAVUplinkEnv
-from uav_env.errors import InputError
+from uav_env import InputError, UAVUplinkEnv
 
 
 def parts_of(env: UAVUplinkEnv) -> list[Any]:

@@ -16,8 +16,7 @@ from typing import Any
 import gymnasium as gym
 import numpy as np
 
-from uav_env.engine.setup import Setup
-from uav_env.env import UAVUplinkEnv
+from uav_env import Setup, UAVUplinkEnv
 
 _DEPTH, _WIDTH = 5, 200  # how far we look into an object: levels, and items in each container
 _CHOSEN_SEEDS = 2**64  # a seed from the system's entropy is larger

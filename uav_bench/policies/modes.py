@@ -11,7 +11,7 @@ from uav_bench.core.networks import Networks
 from uav_bench.policies.sb3_models import Model
 from uav_bench.policies.spaces import Misfit, explain_misfit, misfit
 from uav_bench.policies.wrappers import Wrap, as_single, wrapped
-from uav_env.errors import InputError
+from uav_env import InputError
 
 _FAILED = 9  # further off than any misfit of spaces
 

@@ -12,8 +12,8 @@ from typing import Any
 
 from uav_bench.core.entry import MODES, Entry
 from uav_bench.core.evaluation import EXPERT, PAPER, TUNED, TUNED_SPEC, Evaluation
+from uav_env import TASKS
 from uav_env.errors import InputError, check_choice
-from uav_env.tasks import TASKS
 
 _WITH_OPTIONS = re.compile(r"(.+?\.zip|[\w.]+:[\w.]+):(.*)", re.IGNORECASE | re.DOTALL)
 _TEXTS = ("model", "wrap", "vecnormalize")

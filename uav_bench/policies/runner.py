@@ -22,8 +22,7 @@ from uav_bench.policies.isolation import in_eval_mode, is_torch_module, reachabl
 from uav_bench.policies.sb3_models import Model, as_model, load_zip
 from uav_bench.policies.spaces import check_wrappers
 from uav_bench.policies.torch_modules import needs_batch_axis, on_tensors
-from uav_env.engine.setup import Setup
-from uav_env.errors import InputError
+from uav_env import InputError, Setup
 from uav_env.files.stored import first_difference, plain
 
 

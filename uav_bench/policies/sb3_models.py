@@ -119,7 +119,7 @@ def _built(make: Callable[..., Any]) -> Any:
 
 
 def within(space: Any, batch: Any) -> bool:
-    """Return whether observations keep to a space's bounds, and any `active` among them is 0 or 1."""
+    """Return whether observations keep to a space's bounds, with `active` only 0 or 1."""
     if isinstance(space, gym.spaces.Dict):
         flags = np.isin(batch.get("active", 0), (0, 1)).all()
         return bool(flags) and all(within(part, batch[key]) for key, part in space.items())

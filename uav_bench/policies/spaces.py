@@ -7,13 +7,12 @@ from typing import Any, NamedTuple
 import gymnasium as gym
 import numpy as np
 
-import uav_env
 from baselines.policies.wrappers import setup_of
 from uav_bench.core.entry import MODES
 from uav_bench.core.networks import Networks
 from uav_bench.policies.sb3_models import Model, within
 from uav_bench.policies.wrappers import as_single, is_vec_normalize
-from uav_env.errors import InputError
+from uav_env import InputError, parallel_env
 
 _GIVE_WRAP = (
     "Give the wrappers of training: model.zip:wrap=my_module:my_wrappers, or "
@@ -85,12 +84,11 @@ def misfit(model: Model, env: Any) -> Misfit | None:
 def explain_misfit(model: Model, networks: Networks, why: str) -> str:
     """Return why a model fits in no mode. That is `why`, unless it was made for a single agent."""
     sees, acts = model.actor.observation_space, model.actor.action_space
-    gain = sees.get("gain") if isinstance(sees, gym.spaces.Dict) else None
-    acts_alike = False
-    with suppress(ImportError):  # without PettingZoo, there is no such env
+    flat, acts_alike = not isinstance(sees, gym.spaces.Dict), False
+    with suppress(ImportError, InputError):  # there may be no such env
         for agents, action, observe in product(("cell", "site"), MODES["action"], MODES["observe"]):
-            modes = {"action": action, "observe": observe, "step": "interval", "flat": gain is None}
-            team = uav_env.parallel_env(agents=agents, **networks.keywords | modes)
+            modes = {"action": action, "observe": observe, "step": "interval", "flat": flat}
+            team = parallel_env(agents=agents, **networks.keywords | modes)
             for name in team.possible_agents:
                 if sees == team.observation_space(name):
                     return f"it was made {ONE_AGENT}"

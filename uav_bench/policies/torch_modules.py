@@ -6,7 +6,7 @@ from typing import Any
 
 from uav_bench.policies.isolation import in_eval_mode, seeded
 from uav_bench.policies.spaces import ONE_AGENT
-from uav_env.errors import InputError
+from uav_env import InputError
 
 ROUNDING = 1e-4  # actions that differ by less count as the same
 

@@ -41,6 +41,15 @@ def draw_cdfs(axes: Axes, samples: Mapping[str, Array], label: str) -> None:
     axes.set(xlabel=label, ylabel="CDF", ylim=(0, 1))
 
 
+def cdfs(samples: Mapping[str, Array], label: str, **settings: Any) -> Figure:
+    """Return one panel of distribution functions, with a legend. `settings` go to its axes."""
+    figure, (axes,) = panels()
+    draw_cdfs(axes, samples, label)
+    axes.set(**settings)
+    add_legend(figure, axes)
+    return figure
+
+
 def as_typed(name: str) -> str:
     """Return a user's name so that Matplotlib reads no formula into it."""
     return visible(name).replace("$", r"\$")

@@ -65,9 +65,9 @@ def _report_of(results: Results) -> Report:
     evaluation, setup = results.evaluation, results.evaluation.setup
     title = f"{setup.cells} cells, {setup.options.traffic}, {evaluation.episodes} episodes"
     has_ground = "ground_se" in results.policies[BASELINE]
-    tables = [_rate_table(results), _gain_table(results, "olpc", BASELINE)]
+    tables = [_rate_table(results), _gain_table(results, "gain_vs_olpc", BASELINE)]
     if versus := evaluation.request.versus:
-        tables.append(_gain_table(results, "reference", versus))
+        tables.append(_gain_table(results, "gain_vs_reference", versus))
     if has_ground:
         tables.append(_ground_table(results))
     if evaluation.task is None:
@@ -83,15 +83,16 @@ def _report_of(results: Results) -> Report:
 
 
 def _cdfs(results: Results, title: str, has_ground: bool) -> Figure:
-    figure, panels = figures.panels(1 + has_ground)
-    figures.draw_cdfs(panels[0], {name: results.se(name) for name in results.episodes}, SE_LABEL)
-    panels[0].set(title="UAVs" if has_ground else title, xlim=(0, None))
-    if has_ground:
-        by_policy = results.episodes.items()
-        rates = {name: np.concatenate([e.ground_se for e in played]) for name, played in by_policy}
-        figures.draw_cdfs(panels[1], rates, SE_LABEL)
-        panels[1].set(title="Ground users", xlim=(0, None))
-        figure.suptitle(title)
+    uavs = {name: results.se(name) for name in results.episodes}
+    if not has_ground:
+        return figures.cdfs(uavs, SE_LABEL, title=title, xlim=(0, None))
+    by_policy = results.episodes.items()
+    ground = {name: np.concatenate([e.ground_se for e in played]) for name, played in by_policy}
+    figure, panels = figures.panels(2)
+    for axes, samples, users in zip(panels, (uavs, ground), ("UAVs", "Ground users"), strict=True):
+        figures.draw_cdfs(axes, samples, SE_LABEL)
+        axes.set(title=users, xlim=(0, None))
+    figure.suptitle(title)
     figures.add_legend(figure, panels[0])
     return figure
 
@@ -134,19 +135,19 @@ def cost_cell(entry: dict[str, Any]) -> str:
     return estimate(100 * entry["cost"], [100 * bound for bound in entry["cost_ci95"]], 1)
 
 
-def gain_cell(entry: dict[str, Any], key: str, over: str = "olpc", decimals: int = 0) -> str:
-    """Return a policy's gain in one statistic over "olpc" or "reference", with its interval."""
+def gain_cell(
+    entry: dict[str, Any], key: str, gain: str = "gain_vs_olpc", decimals: int = 0
+) -> str:
+    """Return one of a policy's gains in one statistic, such as "p10", with its interval."""
     if key == "min_se":
-        gain, bounds = entry[f"min_se_gain_vs_{over}"], entry[f"min_se_gain_vs_{over}_ci95"]
-    else:
-        gain, bounds = entry[f"gain_vs_{over}"][key], entry[f"gain_vs_{over}_ci95"][key]
-    return with_interval(gain, bounds, decimals)
+        return with_interval(entry[f"min_se_{gain}"], entry[f"min_se_{gain}_ci95"], decimals)
+    return with_interval(entry[gain][key], entry[f"{gain}_ci95"][key], decimals)
 
 
-def _gain_table(results: Results, over: str, reference: str) -> Table:
+def _gain_table(results: Results, gain: str, reference: str) -> Table:
     keys = ("p10", "p50", "mean", "geometric_mean")
     others = {name: entry for name, entry in results.policies.items() if name != reference}
-    rows = [[name, *(gain_cell(entry, k, over) for k in keys)] for name, entry in others.items()]
+    rows = [[name, *(gain_cell(entry, k, gain) for k in keys)] for name, entry in others.items()]
     header = ["policy", *(_SHOWN[key] for key in keys)]
     return Table(f"Gain over {reference} in percent [95% interval]", header, rows)
 

@@ -10,8 +10,8 @@ from uav_bench.core.evaluation import BASELINE, EXPERT, TUNED, Evaluation
 from uav_bench.core.results import Results
 from uav_bench.stats import scores
 from uav_bench.stats.summary import ENOUGH_EPISODES, returns_of, summary
+from uav_env import TASKS
 from uav_env.arrays import Array
-from uav_env.tasks import TASKS
 
 
 def work_out_results(evaluation: Evaluation, episodes: dict[str, list[Played]]) -> Results:

@@ -8,8 +8,8 @@ import numpy as np
 from baselines.rollout import SE_FLOOR, STATISTICS, Played, describe, qos_share, worst_se
 from uav_bench.core.results import samples_of
 from uav_bench.stats.bootstrap import Bootstrap, Statistic, interval, mean_of
+from uav_env import Setup
 from uav_env.arrays import Array
-from uav_env.engine.setup import Setup
 
 ENOUGH_EPISODES = 6  # on fewer, intervals cover less than 95%
 GROWING = 0.05

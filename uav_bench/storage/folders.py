@@ -12,9 +12,8 @@ from filelock import FileLock, Timeout
 
 from uav_bench.core.digests import digest, file_digest
 from uav_bench.storage.episodes import discard_episodes
-from uav_env.errors import InputError
+from uav_env import InputError, load_scenario
 from uav_env.files.stored import first_difference, plain, read_record, write_record
-from uav_env.scenario.loading import load_scenario
 
 FORMAT = 1
 MANIFEST, EPISODES = "evaluation.json", "episodes"

@@ -27,8 +27,6 @@ from uav_env.errors import check_choice
 from uav_env.files.stored import write_record
 from uav_env.seeds import episode_seed
 
-__all__ = ["PAPER", "STUDIES", "StudyRun", "chosen", "run"]
-
 FORMAT = 1
 Study = Callable[[StudyRun], Findings]
 PAPER: dict[str, Study] = {
@@ -79,20 +77,18 @@ def run(studies: dict[str, Study], study: StudyRun) -> None:
 
 
 def _publish(findings: Findings, study: StudyRun, name: str, identity: dict[str, Any]) -> None:
-    report, folder = findings.report, study.folder / name
+    folder = study.folder / name
     if findings.claims:
+        header = ["claim", "result", "evidence"]
         rows = [[c.claim, "held" if c.held else "not held", c.evidence] for c in findings.claims]
-        report.tables.append(
-            Table("The paper's claims", ["claim", "result", "evidence"], rows, text=True)
-        )
-        write_csv(folder / "claims.csv", report.tables[-1].header, rows)
+        findings.tables.append(Table("The paper's claims", header, rows, text=True))
+        write_csv(folder / "claims.csv", header, rows)
+    findings.config = dict(identity)
     for subfolder, results in findings.results.items():
         write_data(results, folder / subfolder)
-    report.config = identity | {
-        part or name: each.config for part, each in findings.results.items()
-    }
-    report.show()
-    report.write(folder)
+        findings.config[subfolder or name] = results.config
+    findings.show()
+    findings.write(folder)
     claims = [each._asdict() for each in findings.claims]
     write_record(folder / "findings.json", FORMAT, {"claims": claims, "values": findings.values})
     terminal.say(f"Wrote {folder / 'report.html'}")

@@ -8,12 +8,10 @@ import numpy as np
 from matplotlib.figure import Figure
 
 from uav_bench.report import figures
-from uav_bench.report.page import Report
 from uav_bench.report.tables import Table
 from uav_bench.studies.study import Findings, StudyRun
+from uav_env import InputError, Setup
 from uav_env.arrays import Array, to_db
-from uav_env.engine.setup import Setup
-from uav_env.errors import InputError
 from uav_env.radio.ground import draw_ground
 from uav_env.seeds import episode_seed
 
@@ -24,8 +22,8 @@ _MIXED = {"ground": {"building_loss": "mixed"}}
 CASES: dict[str, dict[str, Any]] = {  # as changes to `3gpp_uma`
     "UMa-2GHz": {},
     "UMa-6GHz": _MIXED | {"propagation": {"carrier_ghz": 6}},
-    "UMi-6GHz": _MIXED
-    | {
+    "UMi-6GHz": {
+        **_MIXED,
         "propagation": {"model": "umi_av", "carrier_ghz": 6},
         "layout": {"inter_site_distance_m": 200, "mast_height_m": 10},
     },
@@ -57,8 +55,8 @@ def calibration(study: StudyRun) -> Findings:
         tables.append(_table("Ours less the reference, in dB", values["error_db"], "+z.1f"))
     else:
         notes.append(f"../{REFERENCE.as_posix()} is not here, so only our curves are drawn.")
-    report = Report("Calibration", tables, {"calibration": _figure(ours, reference)}, notes)
-    return Findings(report, values=values)
+    drawn = {"calibration": _figure(ours, reference)}
+    return Findings("Calibration", tables, drawn, notes, values=values)
 
 
 def sample(changes: dict[str, Any], drops: int, seed: int) -> dict[str, Array]:

@@ -8,8 +8,8 @@ from matplotlib.ticker import PercentFormatter
 
 from uav_bench.core.results import Results
 from uav_bench.report import figures
-from uav_bench.report.page import Report
-from uav_bench.report.tables import Table, estimate, number
+from uav_bench.report.results import cost_cell
+from uav_bench.report.tables import Table, number
 from uav_bench.studies.study import Findings, StudyRun
 from uav_env.scenario.parameters import Ground
 
@@ -52,8 +52,8 @@ def coexistence(study: StudyRun) -> Findings:
     tables = [_policy_table(main), *(_variant_table(*each) for each in variants.items())]
     figure = _figure(_points(main), held, variants)
     values = {"point": Point._fields, "policies": _points(main), "budgets": held, **variants}
-    report = Report("UAVs and ground users", tables, {"coexistence": figure}, main.notes)
-    return Findings(report, values=values, results={"": main})
+    title, drawn = "UAVs and ground users", {"coexistence": figure}
+    return Findings(title, tables, drawn, main.notes, values=values, results={"": main})
 
 
 def _points(results: Results) -> dict[str, Point]:
@@ -62,15 +62,10 @@ def _points(results: Results) -> dict[str, Point]:
 
 
 def _policy_table(results: Results) -> Table:
-    rows = [
-        [
-            spec,
-            number(entry["se"]["geometric_mean"]),
-            estimate(100 * entry["cost"], [100 * end for end in entry["cost_ci95"]], 1),
-            *(number(entry["ground_se"][key]) for key in ("mean", "p10")),
-        ]
-        for spec, entry in results.policies.items()
-    ]
+    rows = []
+    for spec, entry in results.policies.items():
+        ground = (number(entry["ground_se"][key]) for key in ("mean", "p10"))
+        rows.append([spec, number(entry["se"]["geometric_mean"]), cost_cell(entry), *ground])
     header = ["policy", "UAV geo. mean", "cost, percent [95%]", "ground mean", "ground p10"]
     return Table(f"SE in bit/s/Hz, {results.evaluation.episodes} drops", header, rows)
 

@@ -3,13 +3,13 @@
 import numpy as np
 
 import baselines
+from baselines.rollout import worst_se
 from baselines.solvers.single_carrier.blocks import KEPT_RATE_SHARE, contiguous_blocks
 from uav_bench.report import figures
-from uav_bench.report.page import Report
-from uav_bench.report.tables import Table
+from uav_bench.report.tables import Table, estimate
 from uav_bench.studies.study import Claim, Findings, StudyRun
+from uav_env import UAVUplinkEnv
 from uav_env.arrays import Array, to_db
-from uav_env.env import UAVUplinkEnv
 from uav_env.seeds import episode_seed
 
 PAPER_DB = {"fd_maxmin": 4.9, "fd_sc_maxmin": 3.2, "maxmin": -3.6}
@@ -18,19 +18,11 @@ PAPER_DB = {"fd_maxmin": 4.9, "fd_sc_maxmin": 3.2, "maxmin": -3.6}
 def example(study: StudyRun) -> Findings:
     """The six maps of the first drop. One drop is an anecdote, so the table gives many."""
     results = study.evaluate("24 UAVs", list(PAPER_DB), study.count(100, 10), active_fraction=0.5)
-    worst_db = {
-        spec: to_db(np.exp2([episode.se.min() for episode in results.episodes[spec]]) - 1)
-        for spec in PAPER_DB
-    }
-    rows = [
-        [
-            spec,
-            f"{db[0]:.1f}",
-            "{:.1f} [{:.1f}, {:.1f}]".format(*np.percentile(db, [50, 5, 95])),
-            f"{PAPER_DB[spec]}",
-        ]
-        for spec, db in worst_db.items()
-    ]
+    worst_db = {spec: to_db(np.exp2(worst_se(results.episodes[spec])) - 1) for spec in PAPER_DB}
+    rows = []
+    for spec, db in worst_db.items():
+        median, *spread = np.percentile(db, [50, 5, 95])
+        rows.append([spec, f"{db[0]:.1f}", estimate(median, spread, 1), f"{PAPER_DB[spec]}"])
     header = ["policy", "drop shown", "median drop [p5, p95]", "paper's drop"]
     free, blocks, flat = (float(np.median(db)) for db in worst_db.values())
     gain_db = float(np.median(worst_db["fd_sc_maxmin"] - worst_db["maxmin"]))
@@ -47,8 +39,9 @@ def example(study: StudyRun) -> Findings:
         ),
     ]
     table = Table("Worst equivalent SINR, 2^SE - 1, in dB", header, rows)
-    report = Report("Algorithm 2 at work", [table], {"example": _maps(study.seed)})
-    return Findings(report, claims, {"worst_sinr_db": worst_db}, {"": results})
+    title, drawn = "Algorithm 2 at work", {"example": _maps(study.seed)}
+    values = {"worst_sinr_db": worst_db}
+    return Findings(title, [table], drawn, claims=claims, values=values, results={"": results})
 
 
 def _maps(seed: int) -> figures.Figure:

@@ -1,40 +1,38 @@
 """The paper's Section IV-A: full-buffer traffic, with one and with two UAVs per cell."""
 
+from collections.abc import Callable
+from functools import partial
+
 import numpy as np
 
-from baselines.rollout import worst_se
+from baselines.rollout import Played, worst_se
 from uav_bench.core.results import Results, samples_of
 from uav_bench.report import figures
-from uav_bench.report.page import Report
 from uav_bench.report.results import SE_LABEL
 from uav_bench.report.tables import Table, number, with_interval
 from uav_bench.stats.summary import gains
 from uav_bench.studies import published
 from uav_bench.studies.study import Claim, Findings, StudyRun
+from uav_env.arrays import Array
 
 MAX_MIN = ("maxmin", "fd_maxmin", "fd_sc_maxmin", "td_maxmin")
+PANELS: dict[str, Callable[[list[Played]], Array]] = {
+    "Minimum SE of a drop": worst_se,
+    "Mean SE of a drop": lambda played: np.array([each.se.mean() for each in played]),
+    "SE of all UAVs": lambda played: np.concatenate(samples_of(played)),
+}
 
 
 def full_buffer(study: StudyRun) -> Findings:
-    results = study.full_buffer(list(published.GAINS["full_buffer"]))
-    figure, axes = figures.panels(3)
-    by_drop = results.episodes.items()
-    figures.draw_cdfs(
-        axes[0], {spec: worst_se(each) for spec, each in by_drop}, "Minimum SE of a drop (bit/s/Hz)"
-    )
-    means = {spec: np.array([episode.se.mean() for episode in each]) for spec, each in by_drop}
-    figures.draw_cdfs(axes[1], means, "Mean SE of a drop (bit/s/Hz)")
-    figures.draw_cdfs(
-        axes[2], {spec: results.se(spec) for spec in results.episodes}, "SE of all UAVs (bit/s/Hz)"
-    )
-    axes[2].set_xlim(0, 6)
-    figures.add_legend(figure, axes[0])
-    report = Report(
-        "Full buffer", [published.side_by_side(results)], {"full_buffer": figure}, results.notes
-    )
-    return Findings(
-        report, _claims(results), {"mean_error": published.mean_error(results)}, {"": results}
-    )
+    specs = list(published.GAINS["full_buffer"])
+    results = study.evaluate("full buffer", specs, study.count(300, 20))
+    figure, panels = figures.panels(3)
+    for axes, (label, values_of) in zip(panels, PANELS.items(), strict=True):
+        samples = {spec: values_of(played) for spec, played in results.episodes.items()}
+        figures.draw_cdfs(axes, samples, f"{label} (bit/s/Hz)")
+    panels[2].set_xlim(0, 6)
+    figures.add_legend(figure, panels[0])
+    return published.findings("Full buffer", results, figure, _claims(results))
 
 
 def _claims(results: Results) -> list[Claim]:
@@ -87,16 +85,11 @@ def _claims(results: Results) -> list[Claim]:
 
 def two_uavs(study: StudyRun) -> Findings:
     """Algorithm 1 with all cells active. A UAV's SE is scaled by the UAVs in its cell."""
-    runs = {
-        name: study.evaluate(
-            name, ["fd_maxmin"], study.count(60, 6), active_fraction=1.0, uavs_per_cell=count
-        )
-        for count, name in enumerate(["one UAV per cell", "two UAVs per cell"], start=1)
-    }
-    figure, (axes,) = figures.panels()
-    figures.draw_cdfs(axes, {name: run.se("fd_maxmin") for name, run in runs.items()}, SE_LABEL)
-    axes.set_title("fd_maxmin, all 48 cells active")
-    figures.add_legend(figure, axes)
+    play = partial(study.evaluate, policies=["fd_maxmin"], episodes=study.count(60, 6))
+    names = enumerate(["one UAV per cell", "two UAVs per cell"], start=1)
+    runs = {name: play(name, active_fraction=1.0, uavs_per_cell=count) for count, name in names}
+    samples = {name: run.se("fd_maxmin") for name, run in runs.items()}
+    drawn = {"two_uavs": figures.cdfs(samples, SE_LABEL, title="fd_maxmin, all 48 cells active")}
     keys = ("p10", "p50", "mean")
     rows = [
         [name, *(number(run.policies["fd_maxmin"]["se"][key]) for key in keys)]
@@ -108,6 +101,5 @@ def two_uavs(study: StudyRun) -> Findings:
     claim = Claim("Two UAVs per cell beat one", interval["mean"][0] > 0, f"mean SE {rows[-1][-1]}%")
     table = Table(f"{SE_LABEL} (the paper gives a figure only)", ["", *keys], rows)
     results = dict(zip(("one", "two"), runs.values(), strict=True))
-    return Findings(
-        Report("Two UAVs per cell", [table], {"two_uavs": figure}), [claim], {"gain": gain}, results
-    )
+    title, values = "Two UAVs per cell", {"gain": gain}
+    return Findings(title, [table], drawn, claims=[claim], values=values, results=results)

@@ -6,7 +6,7 @@ import baselines
 from agents.runs import pretrained_names
 from uav_bench.studies.study import Findings, StudyRun
 from uav_bench.suite.playing import Suite
-from uav_env.tasks import TASKS
+from uav_env import TASKS
 
 QUICK_EPISODES = 2
 
@@ -16,7 +16,7 @@ def leaderboard(study: StudyRun) -> Findings:
     suite = Suite([*baseline_specs(), *agent_specs()], {}, episodes, study.seed)
     suite.play(study.folder, study.workers)
     suite.write(study.folder / "leaderboard")
-    return Findings(suite.report())
+    return Findings(**vars(suite.report()))
 
 
 def baseline_specs() -> list[str]:

@@ -7,10 +7,10 @@ from matplotlib.axes import Axes
 
 from uav_bench.core.results import Results
 from uav_bench.report import figures
-from uav_bench.report.page import Report
-from uav_bench.report.tables import Table, number, with_interval
+from uav_bench.report.results import gain_cell
+from uav_bench.report.tables import Table, number
 from uav_bench.studies import jumps, published
-from uav_bench.studies.study import Findings, StudyRun
+from uav_bench.studies.study import BRIEF, Findings, StudyRun
 
 _MCS = {"radio": {"rate_model": "mcs"}}
 LINKS: dict[str, dict[str, Any]] = {
@@ -41,8 +41,9 @@ def link(study: StudyRun) -> Findings:
     rural = play("3gpp_rma", TWINS, study.count(40, 3), steady | {"preset": "3gpp_rma"})
     # With `gp`, the bursty episodes would take hours.
     specs = [f"{spec}:solver=fast" for spec in published.GAINS["bursty"]]
-    brief = {"traffic": {"duration_s": 2.0, "warm_up_s": 0.6}} if study.quick else {}
-    bursty = play("bursty", specs, study.count(3, 1), brief, traffic="bursty")
+    bursty = play(
+        "bursty", specs, study.count(3, 1), BRIEF if study.quick else {}, traffic="bursty"
+    )
 
     probes = {
         name: jumps.probe_se(steady | LINKS[name], study.count(40, 3), study.seed)
@@ -53,9 +54,7 @@ def link(study: StudyRun) -> Findings:
     _draw_bars(panels[0], full, "p10", "The paper's network: 10th percentile")
     _draw_bars(panels[1], full, "p50", "The paper's network: median")
     _draw_bars(panels[2], rural, "geometric_mean", "3gpp_rma: geometric mean")
-    figure.legend(
-        *panels[0].get_legend_handles_labels(), loc="outside lower center", ncols=3, frameon=False
-    )
+    figure.legend(handles=panels[0].containers, loc="outside lower center", ncols=3, frameon=False)
     tables = [
         *(_gain_table("Full buffer", full, key) for key in ("p10", "p20", "p50")),
         *(_gain_table("Bursty, unfinished uploads too", bursty, key) for key in ("p10", "p50")),
@@ -72,14 +71,12 @@ def link(study: StudyRun) -> Findings:
         part: {spec: entry["se"] for spec, entry in run.policies.items()}
         for part, run in results.items()
     }
-    return Findings(Report("Link adaptation", tables, {"link": figure}), [], values, results)
+    return Findings("Link adaptation", tables, {"link": figure}, values=values, results=results)
 
 
 def _gain_table(title: str, runs: Runs, key: str) -> Table:
     def cell(spec: str, entry: dict[str, Any]) -> str:
-        if spec == "olpc":
-            return f"{number(entry['se'][key])} bit/s/Hz"
-        return with_interval(entry["gain_vs_olpc"][key], entry["gain_vs_olpc_ci95"][key])
+        return f"{number(entry['se'][key])} bit/s/Hz" if spec == "olpc" else gain_cell(entry, key)
 
     rows = [
         [spec, *(cell(spec, run.policies[spec]) for run in runs.values())]

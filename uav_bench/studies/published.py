@@ -1,9 +1,12 @@
 """The tables of Cai et al., IEEE TVT 2023 (DOI 10.1109/TVT.2023.3244653), and ours beside them."""
 
 import numpy as np
+from matplotlib.figure import Figure
 
 from uav_bench.core.results import Results
-from uav_bench.report.tables import Table, with_interval
+from uav_bench.report.results import gain_cell
+from uav_bench.report.tables import Table
+from uav_bench.studies.study import Claim, Findings
 
 PERCENTILES = ("p10", "p20", "p50", "p100")
 
@@ -42,13 +45,22 @@ def mean_error(results: Results) -> float:
     return float(np.mean(errors))
 
 
-def side_by_side(results: Results) -> Table:
+def findings(
+    title: str, results: Results, figure: Figure, claims: list[Claim], *tables: Table
+) -> Findings:
+    """Return the findings of an experiment for which the paper has a table of gains."""
+    drawn = {results.evaluation.setup.options.traffic: figure}
+    found = Findings(title, [_side_by_side(results), *tables], drawn, results.notes, claims=claims)
+    found.values["mean_error"], found.results[""] = mean_error(results), results
+    return found
+
+
+def _side_by_side(results: Results) -> Table:
     rows, name = [], _gain_key(results)
     for spec, row in _rows(results).items():
-        gain, interval = results.policies[spec][name], results.policies[spec][f"{name}_ci95"]
         cells = [spec]
         for key, theirs in zip(PERCENTILES, row, strict=True):
-            cells += [with_interval(gain[key], interval[key]), f"{theirs:+d}"]
+            cells += [gain_cell(results.policies[spec], key, name), f"{theirs:+d}"]
         rows.append(cells)
     header = ["policy", *(name for key in PERCENTILES for name in (key, "paper"))]
     title = f"Gain over OLPC in percent [95% interval]; mean error {mean_error(results):.1%}"

@@ -1,50 +1,38 @@
 """The paper's Section II: the channel, the antennas, and the tuning of open-loop control."""
 
+from functools import partial
+
 import numpy as np
 
 from baselines.policies.paper_tuning import open_loop_se, tune_open_loop
 from baselines.rollout import geometric_mean
 from uav_bench.report import figures
-from uav_bench.report.page import Report
 from uav_bench.report.tables import Table
 from uav_bench.studies.study import Claim, Findings, StudyRun
+from uav_env import Scenario, Setup
 from uav_env.arrays import Array, to_db
-from uav_env.engine.setup import Setup
 from uav_env.radio.fading import DelayLine, delay_profile, segment_centres_hz
-from uav_env.scenario.parameters import Scenario
 
 BEAMS = {"omni": 360, "60°": 60, "30°": 30}
 
 
 def antennas(study: StudyRun) -> Findings:
     """SINR under OLPC with each UAV antenna, all 48 cells active."""
-    runs = {
-        name: study.evaluate(
-            name,
-            [],
-            study.count(500, 50),
-            active_fraction=1.0,
-            scenario={"uav": {"beamwidth_deg": width}},
-        )
-        for name, width in BEAMS.items()
-    }
+    play = partial(study.evaluate, policies=[], episodes=study.count(500, 50), active_fraction=1.0)
+    runs = {name: play(name, scenario={"uav": {"beamwidth_deg": BEAMS[name]}}) for name in BEAMS}
     sinr_db = {name: to_db(np.exp2(run.se("olpc")) - 1) for name, run in runs.items()}
-    figure, (axes,) = figures.panels()
-    figures.draw_cdfs(axes, sinr_db, "SINR (dB)")
-    axes.set(xlim=(-25, 25), title="SINR under OLPC, by UAV antenna")
-    figures.add_legend(figure, axes)
+    title = "SINR under OLPC, by UAV antenna"
+    drawn = {"antennas": figures.cdfs(sinr_db, "SINR (dB)", xlim=(-25, 25), title=title)}
     levels = {name: np.percentile(values, [10, 50, 90]) for name, values in sinr_db.items()}
     rows = [[name, *(f"{level:.1f}" for level in row)] for name, row in levels.items()]
-    table = Table(
-        "SINR in dB (the paper gives a figure only)", ["antenna", "p10", "p50", "p90"], rows
-    )
+    header = ["antenna", "p10", "p50", "p90"]
+    table = Table("SINR in dB (the paper gives a figure only)", header, rows)
 
     first, second = np.diff([row[1] for row in levels.values()])
     setup = Setup.from_options(active_fraction=1.0)
     p0, alpha = tune_open_loop(setup)
-    ours, theirs = geometric_mean(
-        np.concatenate(open_loop_se(setup, [(p0, alpha), (-81, 0.9)]), axis=1)
-    )
+    both = open_loop_se(setup, [(p0, alpha), (-81, 0.9)])
+    ours, theirs = geometric_mean(np.concatenate(both, axis=1))
     claims = [
         Claim(
             "60° beams are far better than omni (by over 3 dB)",
@@ -65,7 +53,7 @@ def antennas(study: StudyRun) -> Findings:
     ]
     values = {"sinr_db": levels, "tuned_p0_dbm": p0, "tuned_alpha": alpha}
     results = {f"beam-{BEAMS[name]}": run for name, run in runs.items()}
-    return Findings(Report("UAV antennas", [table], {"antennas": figure}), claims, values, results)
+    return Findings("UAV antennas", [table], drawn, claims=claims, values=values, results=results)
 
 
 def channel(study: StudyRun) -> Findings:
@@ -80,19 +68,15 @@ def channel(study: StudyRun) -> Findings:
 
     wide_hz, band_hz = np.linspace(-5e8, 5e8, 1001), segment_centres_hz(scenario.radio)
     figure, axes = figures.panels(2, 2, height=3)
-    for each, level, title in zip(
-        axes, (power, np.abs(taps) ** 2), ("Power delay profile", "One draw"), strict=False
-    ):
+    profiles = {"Power delay profile": power, "One draw": np.abs(taps) ** 2}
+    for each, (title, level) in zip(axes[:2], profiles.items(), strict=True):
         each.stem(1e9 * delay_s, to_db(level), bottom=-60, basefmt=" ")
         each.set(xlabel="Delay (ns)", ylabel="Tap power (dB)", ylim=(-60, 5), title=title)
+    labels = {"xlabel": "Offset from the carrier (MHz)", "ylabel": "Gain (dB)", "ylim": (-5, 4)}
     axes[2].plot(wide_hz / 1e6, gain_db(wide_hz))
+    axes[2].set(title="That draw over 1 GHz", **labels)
     axes[3].step(band_hz / 1e6, gain_db(band_hz), where="mid")
-    for each, title in zip(
-        axes[2:], ("That draw over 1 GHz", "Over the band, in 20 blocks"), strict=True
-    ):
-        each.set(
-            xlabel="Offset from the carrier (MHz)", ylabel="Gain (dB)", ylim=(-5, 4), title=title
-        )
+    axes[3].set(title="Over the band, in 20 blocks", **labels)
 
     line, draws = DelayLine(scenario.fading, band_hz), 2000
     blocks_db = to_db(line.gains(np.ones((1, draws), np.float32), line.draw(1, draws, rng))[0])
@@ -116,6 +100,5 @@ def channel(study: StudyRun) -> Findings:
         ),
     ]
     table = Table("The channel (the paper gives a figure only)", ["quantity", "value"], rows)
-    return Findings(
-        Report("The channel", [table], {"channel": figure}), claims, {"ripple_db": ripple}
-    )
+    values = {"ripple_db": ripple}
+    return Findings("The channel", [table], {"channel": figure}, claims=claims, values=values)

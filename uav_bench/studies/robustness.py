@@ -5,8 +5,8 @@ from itertools import product
 from typing import Any, NamedTuple
 
 from uav_bench.report import figures
-from uav_bench.report.page import Report
-from uav_bench.report.tables import Table, number, with_interval
+from uav_bench.report.results import gain_cell
+from uav_bench.report.tables import Table, number
 from uav_bench.studies.study import Findings, StudyRun
 
 SWEEPS: dict[str, tuple[str, list[Any]]] = {
@@ -15,6 +15,7 @@ SWEEPS: dict[str, tuple[str, list[Any]]] = {
     "reported_cells": ("Cells reported", [2, 6, 16, 48]),
 }
 HEADLINE = {"knowledge": {"error_db": 4}}
+HEADLINE_SPECS = ["tracking", "pretrained:robust", "pretrained:maxmin", "td_fair"]
 
 
 class Comparison(NamedTuple):
@@ -53,23 +54,16 @@ def robustness(study: StudyRun) -> Findings:
     for axes in panels[len(SWEEPS) - 1 :: len(SWEEPS)]:
         axes.legend(loc="center left", bbox_to_anchor=(1, 0.5), frameon=False, fontsize=9)
 
-    specs = ["tracking", "pretrained:robust", "pretrained:maxmin", "td_fair"]
-    headline = study.evaluate(
-        "4 dB", specs, study.count(200, 10), "td_maxmin", scenario=HEADLINE, objective="max_min"
-    )
+    drops, env = study.count(200, 10), {"scenario": HEADLINE, "objective": "max_min"}
+    headline = study.evaluate("4 dB", HEADLINE_SPECS, drops, "td_maxmin", **env)
     rows = [
-        [
-            spec,
-            number(e["min_se"]),
-            with_interval(e["min_se_gain_vs_reference"], e["min_se_gain_vs_reference_ci95"]),
-        ]
-        for spec, e in headline.policies.items()
+        [spec, number(entry["min_se"]), gain_cell(entry, "min_se", "gain_vs_reference")]
+        for spec, entry in headline.policies.items()
     ]
     header = ["policy", "minimum SE", "gain over td_maxmin, percent [95% interval]"]
-    table = Table(f"With 4 dB of error, {headline.evaluation.episodes} drops", header, rows)
-    return Findings(
-        Report("Imperfect knowledge", [table], {"robustness": figure}), [], values, {"": headline}
-    )
+    tables = [Table(f"With 4 dB of error, {drops} drops", header, rows)]
+    drawn = {"robustness": figure}
+    return Findings("Imperfect knowledge", tables, drawn, values=values, results={"": headline})
 
 
 def _played(study: StudyRun, objective: str, name: str, level: float) -> dict[str, dict[str, Any]]:

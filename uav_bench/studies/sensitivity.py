@@ -6,7 +6,6 @@ policies, and the `fast` solver for the time-domain one.
 
 from typing import Any
 
-from uav_bench.report.page import Report
 from uav_bench.report.tables import Table, number
 from uav_bench.studies.study import Findings, StudyRun
 
@@ -54,7 +53,7 @@ def sensitivity(study: StudyRun) -> Findings:
     cuts = study.evaluate("eta", specs, study.count(100, 10)).policies
     rows = [[spec, _pair(cuts[spec]["gain_vs_olpc"])] for spec in specs]
     tables.append(Table("Algorithm 3's η, in full buffer", ["policy", "gain at p10 / p50"], rows))
-    return Findings(Report("Sensitivity to the inferred values", tables))
+    return Findings("Sensitivity to the inferred values", tables)
 
 
 def _pair(gain: dict[str, float]) -> str:

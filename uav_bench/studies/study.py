@@ -1,4 +1,4 @@
-"""What every study works with."""
+"""What a study is given, and what it returns."""
 
 from dataclasses import dataclass, field
 from pathlib import Path
@@ -10,6 +10,8 @@ from uav_bench.report.page import Report
 from uav_bench.run.workers import Workers
 from uav_bench.scoring import Output, score
 
+BRIEF = {"traffic": {"duration_s": 2.0, "warm_up_s": 0.6}}  # bursty episodes of a quick pass
+
 
 class Claim(NamedTuple):
     """Something that the paper's text says, put to a test."""
@@ -20,8 +22,9 @@ class Claim(NamedTuple):
 
 
 @dataclass
-class Findings:
-    report: Report
+class Findings(Report):
+    """A study's report, with the claims that it tested and the data behind it."""
+
     claims: list[Claim] = field(default_factory=list)
     values: dict[str, Any] = field(default_factory=dict)  # for findings.json
     results: dict[str, Results] = field(default_factory=dict)  # by subfolder
@@ -38,6 +41,7 @@ class StudyRun:
     episodes: int | None = None  # replaces every study's own number
 
     def count(self, full: int, quick: int) -> int:
+        """Return how many episodes to play: the number for a full pass, or for a quick one."""
         return (quick if self.quick else full) if self.episodes is None else self.episodes
 
     def evaluate(
@@ -46,12 +50,6 @@ class StudyRun:
         request = Request(policies, env, episodes, self.seed, versus)
         return score(request, self.workers, Output(self.folder, part=label))
 
-    def full_buffer(self, policies: list[str], versus: str | None = None) -> Results:
-        return self.evaluate("full buffer", policies, self.count(300, 20), versus)
-
     def bursty(self, policies: list[str], versus: str | None = None, **env: Any) -> Results:
-        scenario = {"traffic": {"duration_s": 2.0, "warm_up_s": 0.6}} if self.quick else {}
-        episodes = self.count(6, 2)
-        return self.evaluate(
-            "bursty", policies, episodes, versus, traffic="bursty", scenario=scenario, **env
-        )
+        env |= {"traffic": "bursty", "scenario": BRIEF if self.quick else {}}
+        return self.evaluate("bursty", policies, self.count(6, 2), versus, **env)

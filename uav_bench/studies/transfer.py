@@ -2,9 +2,8 @@
 
 from typing import NamedTuple
 
-from uav_bench.core.results import Results
-from uav_bench.report.page import Report
-from uav_bench.report.tables import Table, with_interval
+from uav_bench.report.results import gain_cell
+from uav_bench.report.tables import Table
 from uav_bench.studies.study import Findings, StudyRun
 
 DROPS = {4: 300, 16: 300, 64: 20}  # by the number of sites
@@ -28,27 +27,17 @@ MATCHES = (
 
 
 def transfer(study: StudyRun) -> Findings:
-    rows = [
-        [*match[:3], *(_gain(_played(study, match, sites), match) for sites in DROPS)]
-        for match in MATCHES
-    ]
+    rows = [[*match[:3], *(_gain(study, match, sites) for sites in DROPS)] for match in MATCHES]
     header = ["agent", "against", "in", *(f"{3 * sites} cells" for sites in DROPS)]
     table = Table("Gain over the optimizer in percent [95% interval]", header, rows)
-    return Findings(Report("The same weights at other sizes", [table]))
+    return Findings("The same weights at other sizes", [table])
 
 
-def _played(study: StudyRun, match: Match, sites: int) -> Results:
-    size = {} if sites == 16 else {"sites": sites}  # the default shares the leaderboard's episodes
+def _gain(study: StudyRun, match: Match, sites: int) -> str:
+    size = {} if sites == 16 else {"sites": sites}  # the default shares other studies' episodes
     if match.bursty:
-        return study.bursty([match.agent], match.expert, **size)
-    episodes = study.count(DROPS[sites], 2)
-    return study.evaluate(f"{3 * sites} cells", [match.agent], episodes, match.expert, **size)
-
-
-def _gain(results: Results, match: Match) -> str:
-    entry, key = results.policies[match.agent], match.statistic
-    if key == "min_se":
-        gain, interval = entry["min_se_gain_vs_reference"], entry["min_se_gain_vs_reference_ci95"]
+        results = study.bursty([match.agent], match.expert, **size)
     else:
-        gain, interval = entry["gain_vs_reference"][key], entry["gain_vs_reference_ci95"][key]
-    return with_interval(gain, interval, decimals=1)
+        label, drops = f"{3 * sites} cells", study.count(DROPS[sites], 2)
+        results = study.evaluate(label, [match.agent], drops, match.expert, **size)
+    return gain_cell(results.policies[match.agent], match.statistic, "gain_vs_reference", 1)

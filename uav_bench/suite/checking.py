@@ -20,9 +20,8 @@ from uav_bench.stats import scores
 from uav_bench.suite.playing import FORMAT, REFERENCES, Suite
 from uav_bench.suite.standings import Standing, Tasks, summary
 from uav_bench.suite.suites import FIRST_SUITE, is_standard, standard_config
-from uav_env.errors import InputError
+from uav_env import TASKS, InputError
 from uav_env.files.stored import plain, read_record, write_record
-from uav_env.tasks import TASKS
 
 _KEPT = ("returns", "decision_ms", "missing")
 MAX_BYTES = 200_000_000

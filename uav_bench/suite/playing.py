@@ -17,9 +17,8 @@ from uav_bench.storage.folders import REPORT_FILES, held
 from uav_bench.suite import leaderboard
 from uav_bench.suite.standings import Standing, Tasks, summary
 from uav_bench.suite.suites import FIRST_SUITE, is_standard, standard_config
-from uav_env.errors import InputError
+from uav_env import TASKS, InputError
 from uav_env.files.stored import plain, versions, write_record
-from uav_env.tasks import TASKS
 
 FORMAT = 1
 RECORD = "suite.json"

@@ -2,8 +2,8 @@
 
 from typing import Any
 
+from uav_env import TASKS
 from uav_env.errors import check_choice
-from uav_env.tasks import TASKS
 
 SUITES = {
     "v0": ("small", "qos", "maxmin", "estimated", "bursty", "scheduling", "coexistence", "flight"),
