@@ -8,12 +8,11 @@ from functools import cached_property
 from importlib import metadata
 from typing import Any, Literal, NamedTuple, Protocol
 
-import numpy as np
-
 from baselines.rollout import Played, Watcher
 from uav_bench.core.entry import Entry
 from uav_bench.core.networks import Networks
 from uav_env import TASKS, InputError, Setup
+from uav_env.errors import check_whole
 from uav_env.seeds import episode_seed
 
 BASELINE, TUNED, EXPERT, PAPER = "olpc", "tuned_olpc", "expert", "paper"
@@ -38,16 +37,9 @@ class Request:
     keep_going: bool = False  # a policy that fails is listed as missing, and the others go on
 
     def __post_init__(self) -> None:
-        count = self.episodes
-        if not (
-            count is None or (isinstance(count, int | np.integer) and 0 < count <= MAX_EPISODES)
-        ):
-            raise InputError(
-                f"episodes={count!r} must be a whole number from 1 to {MAX_EPISODES:,}"
-            )
-        if not isinstance(self.seed, int | np.integer):
-            raise InputError(f"seed={self.seed!r} must be a whole number")
-        episode_seed("test", self.seed, 0)  # refuses a seed that is out of range
+        if self.episodes is not None:
+            check_whole("episodes", self.episodes, most=MAX_EPISODES)
+        episode_seed("test", self.seed, 0)  # refuses a seed that is no whole number in its range
 
 
 class EpisodeRunner(Protocol):
