@@ -1,9 +1,14 @@
 """The learned agents of uav-uplink. Training one needs the `train` extra; running one does not."""
 
 import importlib
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 from uav_env.errors import import_extra
+
+if TYPE_CHECKING:
+    from agents.credit import Credit, DenseReward
+    from agents.layered.sb3_policies import UAVPolicy
+    from agents.policy import load_agent
 
 __all__ = ["Credit", "DenseReward", "UAVPolicy", "load_agent", "make_sb3_env"]
 
@@ -11,7 +16,7 @@ __all__ = ["Credit", "DenseReward", "UAVPolicy", "load_agent", "make_sb3_env"]
 _MODULES = {
     "Credit": "agents.credit",
     "DenseReward": "agents.credit",
-    "UAVPolicy": "agents.learners.sb3_policies",
+    "UAVPolicy": "agents.layered.sb3_policies",
     "load_agent": "agents.policy",
 }
 

@@ -7,6 +7,7 @@ progress.json           steps, time, reward normalisation and the validation cur
 """
 
 import json
+import zlib
 from dataclasses import asdict, dataclass
 from pathlib import Path
 from typing import Any
@@ -22,11 +23,13 @@ from uav_env.scenario.loading import load_scenario
 FORMAT = 1
 PRETRAINED = Path(__file__).parent / "pretrained"
 RUN, WEIGHTS, CHECKPOINT = "run.json", "weights.safetensors", "checkpoint.safetensors"
-PROGRESS, BOARD = "progress.json", "tensorboard"
+PROGRESS, TENSORBOARD = "progress.json", "tensorboard"
 
 
 @dataclass(frozen=True)
 class Run:
+    """A run folder, with the settings and the env's options from its run.json."""
+
     folder: Path
     training: Training
     env: dict[str, Any]
@@ -47,8 +50,8 @@ def open_run(source: str | Path) -> Run:
         raise InputError(f"{folder} is not a run folder: it has no {RUN}")
     record = read_record(folder / RUN, FORMAT)
     try:
-        return Run(folder, Training(**record["training"]).resolved(), record["env"])
-    except (KeyError, TypeError) as error:
+        return Run(folder, Training(**record["training"]).resolved(), {**record["env"]})
+    except (KeyError, TypeError, InputError) as error:
         raise InputError(f"{folder / RUN} is damaged: {error!r}") from None
 
 
@@ -58,8 +61,8 @@ def earlier_run(folder: Path, resume: bool) -> Run | None:
         for name in (RUN, WEIGHTS, CHECKPOINT, PROGRESS):
             if (folder / name).exists() or (folder / name).is_symlink():
                 raise InputError(f"{folder} has a {name} that is not ours: choose another --out")
-        if (folder / BOARD).is_file():
-            raise InputError(f"{folder / BOARD} is a file: choose another --out")
+        if (folder / TENSORBOARD).is_file():
+            raise InputError(f"{folder / TENSORBOARD} is a file: choose another --out")
         return None
     try:
         run = open_run(folder)
@@ -68,9 +71,7 @@ def earlier_run(folder: Path, resume: bool) -> Run | None:
     if not resume:
         raise InputError(f"{folder} already holds a run: add --resume, or choose another --out")
     if (folder / PROGRESS).exists() and not (folder / CHECKPOINT).exists():
-        raise InputError(
-            f"{folder} has no {CHECKPOINT}: start from it with --init, in another --out"
-        )
+        raise InputError(f"{folder} has no {CHECKPOINT}: give it to --init, with another --out")
     return run
 
 
@@ -87,9 +88,12 @@ def check_same(run: Run, record: dict[str, Any]) -> None:
 
 
 def save_tensors(path: Path, tensors: dict[str, Any], facts: dict[str, Any] | None = None) -> None:
-    own = {name: tensor.detach().cpu().contiguous().numpy() for name, tensor in tensors.items()}
+    """Write torch tensors, and facts that JSON can hold. A failure leaves the old file whole."""
+    arrays = {name: tensor.detach().cpu().contiguous().numpy() for name, tensor in tensors.items()}
+    text = json.dumps(facts or {})
+    metadata = {"format": str(FORMAT), "facts": text, "crc32": _checksum(arrays, text)}
     with atomic_write(path) as temporary:
-        temporary.write_bytes(save(own, {"format": str(FORMAT), "facts": json.dumps(facts or {})}))
+        temporary.write_bytes(save(arrays, metadata))
 
 
 def load_tensors(path: Path) -> tuple[dict[str, Any], dict[str, Any]]:
@@ -97,9 +101,24 @@ def load_tensors(path: Path) -> tuple[dict[str, Any], dict[str, Any]]:
     try:
         with safe_open(path, "np") as file:
             metadata, names = file.metadata() or {}, file.keys()
-            tensors = {name: file.get_tensor(name) for name in names}
-    except (OSError, SafetensorError) as error:
+            arrays = {name: file.get_tensor(name) for name in names}
+        facts = json.loads(text := metadata.get("facts", "{}"))
+    except (OSError, SafetensorError, TypeError, ValueError) as error:
         raise InputError(f"{path} cannot be read: {error}") from None
     if (version := metadata.get("format")) != str(FORMAT):
         raise InputError(f"{path} has format {version}; this release reads format {FORMAT}")
-    return tensors, json.loads(metadata["facts"])
+    if metadata.get("crc32") not in (None, _checksum(arrays, text)):  # older files have none
+        raise InputError(f"{path} is damaged: its content does not match its checksum")
+    return arrays, facts
+
+
+def under(prefix: str, tensors: dict[str, Any]) -> dict[str, Any]:
+    """Return the tensors whose names start with the prefix, by their names without it."""
+    return {name.removeprefix(prefix): v for name, v in tensors.items() if name.startswith(prefix)}
+
+
+def _checksum(arrays: dict[str, Any], text: str) -> str:
+    total = zlib.crc32(text.encode())
+    for name in sorted(arrays):
+        total = zlib.crc32(arrays[name].tobytes(), total)
+    return f"{total:08x}"

@@ -1,13 +1,14 @@
 """What a training run is told, and what it stores about its agent."""
 
-from dataclasses import asdict, dataclass, replace
+from dataclasses import asdict, dataclass, fields, replace
+from functools import cache
 from typing import Any, Literal
 
-from pydantic import Field
+from pydantic import Field, TypeAdapter, ValidationError
 
 from uav_env.actions import ActionMap
 from uav_env.engine.objectives import ObjectiveName
-from uav_env.errors import InputError, check_choice
+from uav_env.errors import InputError, check_choice, check_whole
 from uav_env.seeds import MAX_SEED
 from uav_env.tasks import TASKS, task_options
 from uav_env.validated import Settings
@@ -22,24 +23,19 @@ DEFAULT_RATES = {"ppo": 5e-3, "sac": 5e-3, "imitate": 1e-2, "unrolled": 3e-3, "r
 DEFAULT_MINUTES, TASK_MINUTES = 9.5, 14.0
 LIMITS = {"steps": 10**12, "minutes": 10**6, "learning_rate": 1}
 
-RECURRENT: dict[str, Any] = {
-    "action": "segments",
-    "rounds": 48,
-    "later_rounds": 4,
-    "shakes": 0,
-    "width": 8,
-    "steps": 32_000,
-}
-"""The recurrent network's defaults."""
+LAYERED = {"action": "wideband", "rounds": 3, "later_rounds": 0, "shakes": 0, "width": 16}
+UNROLLED = {"action": "schedule", "rounds": 12}
+RECURRENT = {"action": "segments", "rounds": 48, "later_rounds": 4, "width": 8, "steps": 32_000}
+"""The layered network's defaults, and how those of `unrolled` and of the recurrent one differ."""
 
-RECIPES: dict[str, dict[str, Any]] = {
+TASK_DEFAULTS: dict[str, dict[str, Any]] = {
     "small": {"observe": "segments", "later_rounds": 8, "steps": 24_000},
     "estimated": {"steps": 24_000},
     "coexistence": {"observe": "segments", "steps": 20_000},
     "bursty": {"steps": 24_000},
-    "flight": {"later_rounds": 0},  # an outer loop learns from a TTI only if the next is alike
+    "flight": {"later_rounds": 0},  # link adaptation needs the powers to stay the same
 }
-"""Where a task's differ from those."""
+"""The settings in which a task differs from those defaults."""
 
 EXPERTS = {
     "max_min": "td_maxmin:solver=fast",
@@ -52,6 +48,8 @@ EXPERTS = {
 
 
 class Architecture(Settings):
+    """A network's kind and size. `Training` describes the fields."""
+
     network: NetworkKind = "layered"
     action: AgentAction
     rounds: int = Field(ge=1, le=256)
@@ -59,8 +57,17 @@ class Architecture(Settings):
     shakes: int = Field(default=0, ge=0, le=1000)
     width: int = Field(ge=1, le=1024)
 
+    @property
+    def domain(self) -> Literal["frequency", "time"]:
+        """What the slots of its plans divide."""
+        return "frequency" if self.action == "segments" else "time"
+
     def slots(self, actions: ActionMap) -> int:
+        """Return how many powers the network sets for each UAV."""
         return {"wideband": 1, "segments": actions.segments, "schedule": actions.ttis}[self.action]
+
+
+_checker: Any = cache(TypeAdapter)
 
 
 @dataclass(frozen=True)
@@ -92,17 +99,18 @@ class Training:
     minutes: float | None = None
     """Time to train for."""
     seed: int = 0
-    """Of the weights and the training networks."""
+    """The seed of the first weights and of the training networks."""
     learning_rate: float | None = None
-    """At the start; it decays to zero."""
+    """The learning rate at the start. It decays to zero."""
     rounds: int | None = None
-    """Of refinement: 48 in the recurrent network; else 12 for a whole interval's plan, or 3."""
+    """How many times the network refines a plan. By default 48 in the recurrent network; in the
+    layered one 12 under unrolled, and otherwise 3."""
     later_rounds: int | None = None
-    """Of the recurrent network, in each TTI after an interval's first."""
+    """The recurrent network's rounds in each TTI after an interval's first."""
     shakes: int | None = None
-    """How often the recurrent agent shakes up an interval's first plan, to find a better one."""
+    """How often the recurrent agent adds noise to an interval's first plan, to improve it."""
     width: int | None = None
-    """Of the network's hidden layers: 16, or 8 in the recurrent one."""
+    """The size of the hidden layers: by default 16, or 8 in the recurrent network."""
 
     def resolved(self) -> "Training":
         """Return the same choices, checked, with every default filled in."""
@@ -117,7 +125,7 @@ class Training:
             network="recurrent" if recurrent else "layered",
             learning_rate=DEFAULT_RATES[algo],
         )
-        defaults = training._network_defaults()
+        defaults = {"observe": "wideband"} | training._network_defaults()
         if self.steps is None and self.minutes is None:
             defaults["minutes"] = TASK_MINUTES if self.task else DEFAULT_MINUTES
         else:
@@ -146,6 +154,7 @@ class Training:
 
     @property
     def env_options(self) -> dict[str, Any]:
+        """The options that the agent's env must have."""
         plans = (self.algo == "unrolled" and not self.recurrent) or self.action == "schedule"
         options = {"action": self.action, "step": "interval" if plans else "tti"}
         return options | {"observe": self.observe, "objective": self.objective}
@@ -161,24 +170,22 @@ class Training:
 
     def _network_defaults(self) -> dict[str, Any]:
         if self.recurrent:
-            return {"observe": "wideband"} | RECURRENT | RECIPES.get(self.task or "", {})
-        unrolled = self.algo == "unrolled"
-        return {
-            "observe": "wideband",
-            "action": "schedule" if unrolled else "wideband",
-            "rounds": 12 if unrolled else 3,
-            "later_rounds": 0,
-            "shakes": 0,
-            "width": 16,
-            "steps": DEFAULT_STEPS.get(self.algo or ""),
-        }
+            return LAYERED | RECURRENT | TASK_DEFAULTS.get(self.task or "", {})
+        own = UNROLLED if self.algo == "unrolled" else {}
+        return LAYERED | own | {"steps": DEFAULT_STEPS.get(self.algo or "")}
 
     def _check_values(self) -> None:
+        for field in fields(self):
+            value = getattr(self, field.name)
+            try:
+                _checker(field.type).validate_python(value, strict=True)
+            except ValidationError as error:
+                rule = error.errors()[0]["msg"].removeprefix("Input should ")
+                raise InputError(f"{field.name}={value!r} must {rule}") from None
         for name, limit in LIMITS.items():
             if (value := getattr(self, name)) is not None and not 0 < value <= limit:
                 raise InputError(f"{name}={value} must be above zero, and at most {limit:,}")
-        if not 0 <= self.seed <= MAX_SEED:
-            raise InputError(f"seed={self.seed} must be from 0 to {MAX_SEED}")
+        check_whole("seed", self.seed, 0, MAX_SEED)
 
     def _check_choices_agree(self) -> None:
         algo, network = self.algo, self.network

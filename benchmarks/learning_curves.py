@@ -9,7 +9,7 @@ from pathlib import Path
 from matplotlib.axes import Axes
 
 from agents import runs
-from agents.validation import SCORE
+from agents.training.progress import SCORE
 from uav_bench.report import figures
 from uav_env.files.stored import read_record
 from uav_env.tasks import TASKS

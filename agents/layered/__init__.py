@@ -1,10 +1,16 @@
-"""The layered network: each round has weights of its own, and nothing is kept between steps.
+"""The layered network. Each round has weights of its own, and nothing is kept between steps.
 
-`network` learns, in torch, and `compiled` acts, in Numba. They mirror each other, stage for stage:
-`set_powers`, `try_out`, `remember`, `weigh` and `move` make one round of `refine`.
+The plan is a logit for each UAV and slot, and its sigmoid is the level of the action. Each round:
+
+1. `predict_rates` works out the rates that the plan would give on the observed gains.
+2. `update_memory`, a layer shared by the UAVs, updates a few numbers that each UAV carries from
+   round to round. The first is the log of the UAV's weight.
+3. `log_benefit_ratio` compares what each power adds to the weighted sum rate with what its
+   interference takes away.
+4. `move_logits`, a layer shared by UAVs and slots, changes each logit.
+
+The last layers start at zero, so an untrained network knows nothing of power control.
+
+`network` has these stages in torch, for learning, and `compiled` has them in Numba, for acting.
+`agent` makes a policy of the network, and `sb3_policies` gives it to Stable-Baselines3.
 """
-
-# The feature counts: per UAV from the observation and from a trial, and per slot.
-OBSERVED, JUDGED, SLOT_FEATURES = 7, 5, 7
-MEMORY = 4  # channels that a UAV carries from round to round; the first is its log weight
-LOWEST_LOGIT, HIGHEST_LOGIT = -5.0, 8.0

@@ -1,6 +1,6 @@
 """The layered network as a policy."""
 
-from agents.layered.compiled import CompiledNetwork
+from agents.layered.compiled import CompiledLayered
 from baselines.policies.base import Plan, Policy
 from baselines.policies.planner import Planner
 from uav_env.arrays import Observation
@@ -8,31 +8,27 @@ from uav_env.engine.setup import Setup
 
 
 class TtiAgent(Policy):
-    """Decides anew at every step."""
+    """Runs the network afresh in every TTI."""
 
-    def __init__(self, setup: Setup, network: CompiledNetwork) -> None:
+    def __init__(self, setup: Setup, network: CompiledLayered) -> None:
         super().__init__(setup, None)
-        self.network = network
-        self._in_frequency = network.architecture.action == "segments"
-        self.require("frequency" if self._in_frequency else "time", single_carrier=False)
-        # Load the kernel now, so that no decision is charged for it.
-        self.decide({key: box.high for key, box in setup.observation_space().items()})  # type: ignore[attr-defined]
+        self.network, self._slots = network, network.architecture.slots(setup.actions)
+        self.require(network.architecture.domain, single_carrier=False)
+        # Load the compiled code now, so that its time is not charged to the first decision.
+        self.plan({key: box.high for key, box in setup.observation_space().items()}, 0)  # type: ignore[attr-defined]
 
     def plan(self, observation: Observation, index: int) -> Plan:
-        return self.decide(observation)
-
-    def decide(self, observation: Observation) -> Plan:
-        slots = self.network.architecture.slots(self.setup.actions)
-        power = self.network.powers(observation, slots, self.setup.scenario.traffic.qos)
-        return Plan("frequency", power / slots) if self._in_frequency else Plan("time", power)
+        power = self.network.powers(observation, self._slots, self.setup.scenario.traffic.qos)
+        domain = self.network.architecture.domain
+        return Plan(domain, power / self._slots if domain == "frequency" else power)
 
 
 class IntervalAgent(Planner):
-    """Decides a whole interval at its start."""
+    """Runs the network once, at the start of an interval, and plays that plan to its end."""
 
-    def __init__(self, setup: Setup, network: CompiledNetwork) -> None:
+    def __init__(self, setup: Setup, network: CompiledLayered) -> None:
         super().__init__(setup, None)
         self._agent = TtiAgent(setup, network)
 
     def plan_interval(self, observation: Observation) -> Plan:
-        return self._agent.decide(observation)
+        return self._agent.plan(observation, 0)

@@ -1,1 +1,1 @@
-"""The ways to train a network."""
+"""Kept because saved Stable-Baselines3 models name a module in it. See `agents.training`."""

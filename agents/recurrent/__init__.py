@@ -1,14 +1,20 @@
-"""The recurrent network: one round's weights, applied again and again to a plan that it keeps.
+"""The recurrent network: a gradient ascent on the powers, with learnt weights and step sizes.
 
-`track` follows one network through an interval, and says what the rounds see. `network` learns, in
-torch, and `compiled` acts, in Numba. Those two mirror each other, stage for stage: `try_out`,
-`judge`, `remember`, `weigh` and `move` make one round of `refine`.
+It keeps a plan: a log power for each UAV and slot. One round improves the plan in five stages.
+
+1. `predict_rates` works out the SINRs and rates that the plan would give on the observed gains.
+2. `rate_features` describes each link: its rate, and how far it is from the worst, or the floor.
+3. `link_weights`, a small network shared by the links, turns those features into a weight.
+4. `log_benefit_ratio` gives ln(benefit / cost) for each power: what more of it would add to the
+   weighted sum rate, over what its interference would take away.
+5. `move_powers` steps each log power along that ratio. A small network, shared by links and slots,
+   sets the step size and the momentum. Each UAV's powers are then scaled back to its limit.
+
+Every round uses the same layers. The agent runs many rounds when an interval begins, and a few more
+in each later TTI. Untrained, all links have equal weights, so the plan maximises the sum rate.
+Training teaches it the weights that suit an objective, such as large ones for UAVs that are behind.
+
+`network` has the stages in torch, for learning, and `compiled` has them in Numba, for acting.
+`plan_state` turns observations into their inputs, `agent` decides when to run them, and `batch`
+does the same for the many networks of a training run.
 """
-
-# The feature counts: per link from the observation and from a trial, and per slot.
-OBSERVED, JUDGED, SLOT_FEATURES = 10, 9, 5
-SEEN = OBSERVED + JUDGED + 1  # and the link's memory, which adds to its log weight
-WIDER = 3  # the layer shared by the links, over the one shared by the slots
-
-FIRST_PACE = 1.0  # an untrained network's longest move; it can learn any from 0 to 8 times that
-LOWEST_LOG_POWER, LONGEST_MOVE, LARGEST_MEMORY = -13.0, 4.0, 10.0

@@ -1,79 +1,76 @@
-"""The recurrent network as a policy."""
-
-from typing import NamedTuple
+"""The recurrent network as a policy: when to start a new plan, and when to refine the old one."""
 
 import numpy as np
 
-from agents.recurrent.compiled import CompiledNetwork
-from agents.recurrent.track import Track
+from agents.recurrent.compiled import CompiledRecurrent
+from agents.recurrent.plan_state import PlanState
 from baselines.policies.base import Plan, Policy, tti_index
 from uav_env.arrays import Observation
 from uav_env.engine.setup import Setup
 
-SHAKE_ROUNDS, UNHURRIED = 12, 84  # the rounds before each shake, and how far off their end seems
-WOKEN_LOG_POWER, JOLTS = -4.0, (2.0, 0.5)  # the noise's spread falls from the first to the second
-
-
-class _Latest(NamedTuple):
-    track: Track
-    plan: Plan
+ROUNDS_BETWEEN_PERTURBATIONS = 12
+ROUNDS_SAID_TO_BE_LEFT = 84  # meanwhile, so that the network does not start to settle
+REVIVED_LOG_POWER = -4.0  # a perturbation lifts silent slots to this
+FIRST_NOISE, LAST_NOISE = 2.0, 0.5  # its standard deviation, in log power
 
 
 class RecurrentAgent(Policy):
     """Plans when an interval begins, and refines the plan in each later TTI that brings news."""
 
-    def __init__(self, setup: Setup, network: CompiledNetwork) -> None:
+    def __init__(self, setup: Setup, network: CompiledRecurrent) -> None:
         super().__init__(setup, None)
         self.network, self._slots = network, network.architecture.slots(setup.actions)
-        self._in_frequency = network.architecture.action == "segments"
-        self.require("frequency" if self._in_frequency else "time", single_carrier=False)
-        self._latest: dict[int, _Latest] = {}
+        self.require(network.architecture.domain, single_carrier=False)
+        self._latest: dict[int, tuple[PlanState, Plan]] = {}  # by the env's index in its batch
         shape = (network.architecture.shakes, self._slots, setup.rows)
         self._noise = np.random.RandomState(1).standard_normal(shape)  # a stream that never changes
         network.load_kernels()
 
     def plan(self, observation: Observation, index: int) -> Plan:
         architecture, ttis = self.network.architecture, self.setup.actions.ttis
-        track, plan = self._latest.get(index, (None, None))
+        state, plan = self._latest.get(index, (None, None))
         tti = tti_index(observation, ttis)
-        gone = (tti - tti_index(track.scene.observation, ttis)) % ttis if track else None
-        if track and plan and tti and gone in (0, 1) and _same_gains(track, observation):
-            uavs = track.scene.uavs
-            if gone:
-                track.follow(observation)
-            # In bursty traffic the rates so far do not count, so only an upload's end is news.
-            news = not self.setup.bursty or track.belief or track.scene.uavs < uavs
-            if not (gone and news and (architecture.later_rounds or track.scene.uavs < uavs)):
+        passed = (tti - tti_index(state.links.observation, ttis)) % ttis if state else None
+        if state and plan and tti and passed in (0, 1) and _same_gains(state, observation):
+            if not (passed and self._advance(state, observation)):
                 return plan
             rounds = architecture.later_rounds
         else:
-            # Full-buffer UAVs all come at the start of their episode, and stay to its end.
-            stayed = (
-                not self.setup.bursty and observation["waiting"].any() and (gone, tti) == (1, 0)
-            )
-            track = Track(observation, self.setup, self._slots, track if stayed else None)
-            self._shake(track)
+            # In full-buffer traffic, an episode's next interval has the same UAVs as its last.
+            goes_on = (passed, tti) == (1, 0) and observation["waiting"].any()
+            earlier = state if goes_on and not self.setup.bursty else None
+            state = PlanState(observation, self.setup, self._slots, earlier)
+            self._anneal(state)
             rounds = architecture.rounds
-        self.network.refine(track, track.view(), rounds)
-        self._latest[index] = _Latest(track, self._plan_of(track))
-        return self._latest[index].plan
+        self.network.refine(state, state.inputs(), rounds)
+        self._latest[index] = state, (plan := self._plan_of(state))
+        return plan
 
-    def _shake(self, track: Track) -> None:
-        """Anneal: a plan settles at the nearest optimum, so wake its silent slots and add noise."""
-        shakes, uavs = self.network.architecture.shakes, track.scene.uavs
-        if not shakes:
+    def _advance(self, state: PlanState, observation: Observation) -> bool:
+        """Move on to the next TTI, and return whether the plan should change."""
+        uavs = state.links.uavs
+        state.advance(observation)
+        # In bursty traffic the rates so far do not count, so they are no news.
+        news = not self.setup.bursty or state.filter is not None
+        return state.links.uavs < uavs or (news and self.network.architecture.later_rounds > 0)
+
+    def _anneal(self, state: PlanState) -> None:
+        """Perturb the plan `shakes` times, with less and less noise, to leave poor local optima."""
+        if not len(self._noise):
             return
-        view, log_power = track.view(), track.state.log_power[:, :uavs]
+        inputs, log_power = state.inputs(), state.iterate.log_power[:, : state.links.uavs]
+        rounds = ROUNDS_BETWEEN_PERTURBATIONS + ROUNDS_SAID_TO_BE_LEFT
         for number, noise in enumerate(self._noise):
-            self.network.refine(track, view, UNHURRIED + SHAKE_ROUNDS, spared=UNHURRIED)
-            np.maximum(log_power, WOKEN_LOG_POWER, out=log_power)
-            log_power += np.interp(number, [0, shakes], JOLTS) * noise[:, track.scene.uav_rows]
+            self.network.refine(state, inputs, rounds, leave=ROUNDS_SAID_TO_BE_LEFT)
+            np.maximum(log_power, REVIVED_LOG_POWER, out=log_power)
+            spread = np.interp(number, [0, len(self._noise)], [FIRST_NOISE, LAST_NOISE])
+            log_power += spread * noise[:, state.links.uav_rows]
 
-    def _plan_of(self, track: Track) -> Plan:
-        scene, share = track.scene, np.zeros((self.setup.rows, self._slots))
-        share[scene.uav_rows] = track.power()[:, : scene.uavs].T / self._slots
-        return Plan("frequency" if self._in_frequency else "time", share)
+    def _plan_of(self, state: PlanState) -> Plan:
+        links, share = state.links, np.zeros((self.setup.rows, self._slots))
+        share[links.uav_rows] = state.power()[:, : links.uavs].T / self._slots
+        return Plan(self.network.architecture.domain, share)
 
 
-def _same_gains(track: Track, observation: Observation) -> bool:
-    return np.array_equal(track.scene.observation["gain"], observation["gain"])
+def _same_gains(state: PlanState, observation: Observation) -> bool:
+    return np.array_equal(state.links.observation["gain"], observation["gain"])

@@ -1,257 +1,194 @@
-"""The recurrent network in Numba, for one network. It acts where torch is not installed."""
+"""The recurrent network in Numba, for one network. `network` is the version to read first."""
 
 import math
-from typing import NamedTuple
 
 import numpy as np
 from numba import float32
 
-from agents.layers import apply, fill
-from agents.recurrent import (
-    FIRST_PACE,
-    JUDGED,
-    LARGEST_MEMORY,
-    LONGEST_MOVE,
-    LOWEST_LOG_POWER,
-    OBSERVED,
-    SEEN,
-    SLOT_FEATURES,
-    WIDER,
-)
-from agents.recurrent.track import State, Track, View
+from agents import compiled_layers as shared
+from agents.compiled_layers import POWER, SINR, SLOT_FEATURES, WEIGHT, Layers, Workspace, clamp
+from agents.recurrent import constants as c
+from agents.recurrent.plan_state import Iterate, PlanState, RoundInputs
 from agents.settings import Architecture
-from baselines.solvers.lanes import aligned, kernel, padded, round_up
-from baselines.solvers.products import TILE_ROWS, add_slot_products
+from baselines.numerics.arrays import fill
+from baselines.numerics.jit import inner, kernel
+from baselines.numerics.simd import SINGLES
 from uav_env.arrays import Array
 
-# The planes of a [plane, slot, link] workspace. Slot features, ones, hidden units and moves follow.
-POWER, SINR, TOTAL, PRICE, COST, FEATURES = range(6)
-NATS, BALANCE, ONES = FEATURES + 1, FEATURES + 3, FEATURES + SLOT_FEATURES
-HIDDEN = ONES + 1
-# The rows of a [row, link] workspace, after what is seen, ones, and hidden units.
-SE, RATE, SPENT, CELL_SE, WEIGHT = range(-5, 0)
+# The rows of a link's features, after the observed ones.
+OVER_BUDGET, ABOVE_WORST, ABOVE_FLOOR, LOG_RATE, LOG_SE = range(c.OBSERVED, c.OBSERVED + 5)
+LOG_CELL_SE, LOG_SPENT, SPENT, ENDING, MEMORY = range(c.OBSERVED + 5, c.LINK_INPUTS)
+SE, CELL_SE, MEAN_POWER, OWN_PRICE = range(-shared.SPARE_ROWS, WEIGHT)
+# The planes of a slot's features.
+SMALL_LOG_POWER, HALF_NATS, HALF_MOVED = range(SLOT_FEATURES, SLOT_FEATURES + 3)
+HALF_LOG_RATIO, TANH_RATIO = range(SLOT_FEATURES + 3, SLOT_FEATURES + c.SLOT_INPUTS)
 
 
-class Layers(NamedTuple):
-    """Weights, as [input, output]. A bias is the weight of a row of ones."""
-
-    per_link: Array
-    remember: Array  # with `remember_directly` and `context`: [seen, 1, hidden] gives all three
-    per_slot: Array
-    move: Array
-
-
-class CompiledNetwork:
+class CompiledRecurrent:
     """Takes `RecurrentNetwork.state_dict()`, as NumPy arrays."""
 
     def __init__(self, architecture: Architecture, weights: dict[str, Array]) -> None:
         self.architecture, width = architecture, architecture.width
-        wide, hidden, said = round_up(width, TILE_ROWS), WIDER * width, TILE_ROWS
+        sizes = (c.LINK_INPUTS, c.LINK_WIDTH_FACTOR * width, 2), (c.SLOT_INPUTS, width, 2)
+        only_round = shared.pack_round(weights, *sizes, c.SKIP_GAIN)
+        self._layers = Layers(*(layer[None] for layer in only_round))
 
-        def layer(name: str, inputs: int, outputs: int) -> Array:
-            both = np.vstack([weights[f"{name}.weight"].T, weights[f"{name}.bias"]])
-            return both.reshape(inputs + 1, outputs)
-
-        direct, deep = 2 * layer("remember_directly", SEEN, 2), layer("remember", hidden, 2)
-        joined = np.vstack([direct[:-1], direct[-1] + deep[-1], deep[:-1]])
-        remember = padded(joined, (SEEN + 1 + WIDER * wide, said + wide), "f4")
-        context = np.roll(layer("context", hidden, width), 1, axis=0)
-        remember[SEEN : SEEN + 1 + hidden, said : said + width] = context
-        self._layers = Layers(
-            padded(layer("per_link", SEEN, hidden), (SEEN + 1, WIDER * wide), "f4"),
-            remember,
-            padded(layer("per_slot", SLOT_FEATURES, width), (SLOT_FEATURES + 1, wide), "f4"),
-            padded(np.roll(layer("move", width, 2), 1, axis=0), (1 + wide, TILE_ROWS), "f4"),
-        )
-
-    def refine(self, track: Track, view: View, rounds: int, spared: int = 0) -> None:
-        """Improve a track's state in place, by all but the last `spared` rounds of a decision."""
-        if rounds > spared and track.scene.uavs:
-            work = self._work(view, track.state, track.scene.uavs)
-            refine(self._layers, view, track.state, work, rounds, spared)
+    def refine(self, state: PlanState, inputs: RoundInputs, rounds: int, leave: int = 0) -> None:
+        """Improve a plan in place, by all but the last `leave` of a decision's `rounds`."""
+        if rounds > leave and (uavs := state.links.uavs):
+            slots = len(state.iterate.log_power)
+            work = shared.workspace(self._layers, inputs.serving, inputs.cross, slots, uavs)
+            work.by_link[: c.OBSERVED] = inputs.features
+            run_rounds(self._layers, inputs, state.iterate, work, rounds, leave)
 
     def load_kernels(self) -> None:
-        """Load them now, so that no decision is charged for it."""
-        flat = np.zeros((1, 16), np.float32)
-        view = View(*[flat] * len(View._fields))._replace(cross=flat[None], head=flat.astype(int))
-        state = State(flat, flat, flat)
-        refine(self._layers, view, state, self._work(view, state, 0), 0, 0)
-
-    def _work(self, view: View, state: State, uavs: int) -> "Work":
-        (slots, size), layers = state.log_power.shape, self._layers
-        by_link = aligned((sum(layers.remember.shape) - SE, size), np.float32)
-        by_slot = aligned((ONES + sum(layers.move.shape), slots, size), np.float32)
-        by_link[:OBSERVED], by_link[SEEN], by_slot[ONES] = view.features, 1, 1
-        harm = np.ascontiguousarray(view.cross.transpose(0, 2, 1))
-        return Work(by_link, by_slot, by_slot.reshape(len(by_slot), -1), harm, uavs)
-
-
-class Work(NamedTuple):
-    by_link: Array
-    by_slot: Array
-    flat: Array  # `by_slot`, with its slots and links on one axis
-    harm: Array  # the cross gains, as [1 or segment, rx, tx]
-    uavs: int
+        """Load the compiled code now, so that its time is not charged to the first decision."""
+        row = np.zeros((1, SINGLES), np.float32)
+        inputs = RoundInputs(*[row] * len(RoundInputs._fields))
+        inputs = inputs._replace(cross=row[None], cell=row.astype(int))
+        work = shared.workspace(self._layers, row, inputs.cross, 1, 0)
+        run_rounds(self._layers, inputs, Iterate(row, row, row), work, 0, 0)
 
 
 @kernel
-def try_out(view: View, state: State, work: Work) -> None:
+def run_rounds(
+    layers: Layers, inputs: RoundInputs, iterate: Iterate, work: Workspace, rounds: int, leave: int
+) -> None:
+    for rounds_left in range(rounds - 1, leave - 1, -1):
+        predict_rates(inputs, iterate.log_power, work)
+        rate_features(inputs, work.by_link, work.uavs, rounds_left)
+        link_weights(layers, inputs, iterate.memory[0], work)
+        log_benefit_ratio(work)
+        move_powers(layers, iterate, work)
+
+
+@inner
+def predict_rates(inputs: RoundInputs, log_power: Array, work: Workspace) -> None:
     """Work out what the plan would give on the observed gains."""
-    by_slot, by_link, ceiling = work.by_slot, work.by_link, view.limits[0, 3]
-    slots, size = state.log_power.shape
+    by_slot, by_link, ceiling = work.by_slot, work.by_link, inputs.limits[0, 3]
+    power, sinr, steepness = by_slot[POWER], by_slot[SINR], by_slot[shared.STEEPNESS]
+    (slots, size), ground = power.shape, inputs.ground_power[0]
     for slot in range(slots):
         for link in range(size):
-            own = link < work.uavs
-            power = np.exp(state.log_power[slot, link]) if own else view.ground_power[0, link]
-            by_slot[POWER, slot, link] = power
-    fill(by_slot[TOTAL], 1.0)
-    add_slot_products(by_slot[TOTAL], by_slot[POWER], view.cross)
-    fill(by_link[SE:WEIGHT], 0.0)
+            power[slot, link] = np.exp(log_power[slot, link]) if link < work.uavs else ground[link]
+    shared.receive(work)
+    fill(by_link[SE:OWN_PRICE], 0.0)
     for slot in range(slots):
-        serving = view.serving[slot % len(view.serving)]
         for link in range(size):
-            signal = serving[link] * by_slot[POWER, slot, link]
-            by_slot[SINR, slot, link] = sinr = signal / by_slot[TOTAL, slot, link]
-            over = min(max(sinr / ceiling - float32(0.6), float32(0)), float32(10))
-            by_slot[TOTAL, slot, link] += signal
-            by_slot[TOTAL, slot, link] *= float32(1) + float32(6) * over * over
-            nats = np.log(float32(1) + min(sinr, ceiling))
-            by_slot[NATS, slot, link] = nats / float32(2)
+            excess = clamp(sinr[slot, link] / ceiling - float32(c.CEILING_ONSET), 0, c.MAX_EXCESS)
+            discount = float32(1) + float32(c.CEILING_SLOPE) * excess * excess
+            steepness[slot, link] = float32(1) / discount
+            nats = np.log(float32(1) + min(sinr[slot, link], ceiling))
+            by_slot[HALF_NATS, slot, link] = nats / float32(2)
             by_link[SE, link] += nats * float32(1 / math.log(2) / slots)
-            by_link[SPENT, link] += by_slot[POWER, slot, link] * float32(1 / slots)
+            by_link[MEAN_POWER, link] += power[slot, link] * float32(1 / slots)
 
 
-@kernel
-def judge(view: View, work: Work, rounds_left: int) -> None:
-    """Set each link's features from a trial."""
-    by_link, judged = work.by_link, work.by_link[OBSERVED:]
-    remaining, qos, budget = view.limits[0, 0], view.limits[0, 1], view.limits[0, 2]
-    cost, lowest = 1.0, 1e9
+@inner
+def rate_features(inputs: RoundInputs, by_link: Array, uavs: int, rounds_left: int) -> None:
+    """Set each link's features from the predicted rates."""
+    remaining, qos, budget = inputs.limits[0, 0], inputs.limits[0, 1], inputs.limits[0, 2]
+    log_rate, spent, sharpness = by_link[LOG_RATE], by_link[MEAN_POWER], c.GAP_SHARPNESS / remaining
+    ground_loss, lowest = 1.0, 1e9
     for link in range(by_link.shape[1]):
-        by_link[RATE, link] = view.earned[0, link] + view.scale[0, link] * by_link[SE, link]
-        by_link[CELL_SE, view.head[0, link]] += by_link[SE, link]
-        cost -= view.ground_share[0, link] * by_link[RATE, link]
-    for link in range(work.uavs):
-        judged[3, link] = math.log(by_link[RATE, link] + 0.01)
-        lowest = min(lowest, judged[3, link])
-    weighted = weights = 0.0
-    for link in range(work.uavs):
-        weight = math.exp(4 / remaining * (lowest - judged[3, link]))
-        weighted, weights = weighted + weight * judged[3, link], weights + weight
-    for link in range(work.uavs, by_link.shape[1]):
-        excess = (view.ground_share[0, link] > 0) * (cost - budget) / (budget + 0.01)
-        judged[0, link] = _softsign(3 * excess / remaining)
-    for link in range(work.uavs):
-        judged[1, link] = _softsign(3 * (judged[3, link] - weighted / weights) / remaining)
-        judged[2, link] = _softsign(3 * (judged[3, link] - math.log(qos + 0.01)) / remaining)
-        judged[4, link] = math.log(by_link[SE, link] + 0.1)
-        judged[5, link] = math.log(by_link[CELL_SE, view.head[0, link]] + 0.1)
-        judged[6, link] = math.log(by_link[SPENT, link] + 1e-6) / 4
-        judged[7, link], judged[8, link] = by_link[SPENT, link], 4 / (4 + rounds_left)
+        rate = inputs.earned[0, link] + inputs.scale[0, link] * by_link[SE, link]
+        by_link[CELL_SE, inputs.cell[0, link]] += by_link[SE, link]
+        ground_loss -= inputs.ground_share[0, link] * rate
+        if link < uavs:
+            log_rate[link] = math.log(rate + c.RATE_OFFSET)
+            lowest = min(lowest, log_rate[link])
+    over_budget = _softsign(sharpness * (ground_loss - budget) / (budget + c.BUDGET_OFFSET))
+    for link in range(uavs, by_link.shape[1]):
+        by_link[OVER_BUDGET, link] = (inputs.ground_share[0, link] > 0) * over_budget
+    worst = weights = 0.0
+    for link in range(uavs):
+        weight = math.exp(c.SOFT_MIN_SHARPNESS / remaining * (lowest - log_rate[link]))
+        worst, weights = worst + weight * log_rate[link], weights + weight
+    worst, floor = worst / weights, math.log(qos + c.RATE_OFFSET)
+    for link in range(uavs):
+        by_link[ABOVE_WORST, link] = _softsign(sharpness * (log_rate[link] - worst))
+        by_link[ABOVE_FLOOR, link] = _softsign(sharpness * (log_rate[link] - floor))
+        by_link[LOG_SE, link] = math.log(by_link[SE, link] + c.SE_OFFSET)
+        by_link[LOG_CELL_SE, link] = math.log(by_link[CELL_SE, inputs.cell[0, link]] + c.SE_OFFSET)
+        by_link[LOG_SPENT, link] = math.log(spent[link] + c.POWER_OFFSET) / 4
+        by_link[SPENT, link] = spent[link]
+        by_link[ENDING, link] = c.ENDING_ROUNDS / (c.ENDING_ROUNDS + rounds_left)
 
 
-@kernel
-def remember(layers: Layers, state: State, work: Work) -> None:
-    """Update each link's memory; set its log weight, and the context that it gives its slots."""
-    by_link, memory, hidden_end = work.by_link, state.memory[0], len(layers.remember)
+@inner
+def link_weights(layers: Layers, inputs: RoundInputs, memory: Array, work: Workspace) -> None:
+    """Set each link's weight and its new memory."""
+    by_link = work.by_link
     for link in range(len(memory)):
-        by_link[OBSERVED + JUDGED, link] = 2 * _softsign(memory[link] / 2)
-    apply(layers.per_link, by_link, by_link[SEEN + 1 : hidden_end], True)
-    apply(layers.remember, by_link, by_link[hidden_end:SE], False)
-    now, lasting, mean = by_link[hidden_end], by_link[hidden_end + 1], 0.0
+        by_link[MEMORY, link] = 2 * _softsign(memory[link] / 2)
+    shared.link_network(layers, 0, by_link)
+    for_now, lasting, mean = by_link[shared.LINK_OUTPUT], by_link[shared.LINK_OUTPUT + 1], 0.0
     for link in range(len(memory)):
-        memory[link] += lasting[link] / 4
+        memory[link] += c.MEMORY_RATE * lasting[link]
         mean += (link < work.uavs) * memory[link] / work.uavs
     for link in range(len(memory)):
-        memory[link] = min(max(memory[link] - mean, -LARGEST_MEMORY), LARGEST_MEMORY)
-        by_link[WEIGHT, link] = now[link] + memory[link]
+        memory[link] = clamp(memory[link] - mean, -c.MAX_MEMORY, c.MAX_MEMORY)
+        padding = inputs.active[0, link] + inputs.ground_share[0, link] == 0
+        by_link[WEIGHT, link] = for_now[link] + memory[link] + c.MASKED * padding
+    _softmax(by_link[WEIGHT])
 
 
-@kernel
-def weigh(view: View, work: Work) -> None:
-    """Set the balance: the log of what a power earns, over what it costs."""
-    by_slot, weight, spent = work.by_slot, work.by_link[WEIGHT], work.by_link[SPENT]
-    earns, costs, price = by_slot[TOTAL], by_slot[COST], work.by_link[RATE]
-    slots, size = earns.shape
-    _softmax(weight, view.active[0], view.ground_share[0])
-    for slot in range(slots):
-        serving = view.serving[slot % len(view.serving)]
-        for link in range(size):
-            worth = weight[link] / by_slot[TOTAL, slot, link]
-            by_slot[PRICE, slot, link] = worth * by_slot[SINR, slot, link]
-            earns[slot, link] = worth * serving[link] + float32(1e-12)
-    fill(costs, 1e-12)
-    add_slot_products(costs, by_slot[PRICE], work.harm)
+@inner
+def log_benefit_ratio(work: Workspace) -> None:
+    """Set ln(benefit / cost) for each power, as the two features that the slot network reads."""
+    by_slot, price, slots = work.by_slot, work.by_link[OWN_PRICE], work.by_slot.shape[1]
+    benefit, cost = by_slot[shared.BENEFIT], by_slot[shared.COST]
+    shared.benefit_and_cost(work)
     for link in range(work.uavs):
-        surplus = float32(0)
+        profit = float32(0)
         for slot in range(slots):
-            surplus += by_slot[POWER, slot, link] * (earns[slot, link] - costs[slot, link])
-        price[link] = max(surplus / slots, 0) * spent[link]
+            profit += by_slot[POWER, slot, link] * (benefit[slot, link] - cost[slot, link])
+        price[link] = max(profit / slots, 0) * work.by_link[MEAN_POWER, link] + c.TINY
     for slot in range(slots):
         for link in range(work.uavs):
-            ratio = earns[slot, link] / (costs[slot, link] + price[link])
-            ratio = min(max(ratio, float32(math.exp(-6))), float32(math.exp(6)))
-            by_slot[BALANCE, slot, link] = np.log(ratio) / float32(2)
-            by_slot[BALANCE + 1, slot, link] = (ratio**4 - float32(1)) / (ratio**4 + float32(1))
+            ratio = (benefit[slot, link] + float32(c.TINY)) / (cost[slot, link] + price[link])
+            ratio = clamp(ratio, math.exp(-c.MAX_LOG_RATIO), math.exp(c.MAX_LOG_RATIO))
+            by_slot[HALF_LOG_RATIO, slot, link] = np.log(ratio) / float32(2)
+            by_slot[TANH_RATIO, slot, link] = (ratio**4 - float32(1)) / (ratio**4 + float32(1))
 
 
-@kernel
-def move(layers: Layers, state: State, work: Work) -> None:
+@inner
+def move_powers(layers: Layers, iterate: Iterate, work: Workspace) -> None:
     """Change the log powers, and scale them to the limit on their sum."""
-    by_slot, flat, log_power, moved = work.by_slot, work.flat, state.log_power, state.moved
-    context = work.by_link[len(layers.remember) + TILE_ROWS :]
-    slots, size = log_power.shape
+    flat, log_power, moved = work.flat, iterate.log_power, iterate.moved
     for index in range(moved.size):
-        flat[FEATURES, index] = log_power.flat[index] / float32(4) + float32(1)
-        flat[FEATURES + 2, index] = moved.flat[index] / float32(2)
-    end = ONES + len(layers.move)
-    apply(layers.per_slot, flat[FEATURES:], flat[HIDDEN:end], False)
-    for unit in range(HIDDEN, end):
-        for slot in range(slots):
-            for link in range(size):
-                hidden = by_slot[unit, slot, link] + context[unit - HIDDEN, link]
-                by_slot[unit, slot, link] = max(hidden, float32(0))
-    apply(layers.move, flat[ONES:], flat[end:], False)
+        flat[SMALL_LOG_POWER, index] = log_power.flat[index] / float32(4) + float32(1)
+        flat[HALF_MOVED, index] = moved.flat[index] / float32(2)
+    shared.slot_network(layers, 0, work)
+    output, slots = flat[shared.SLOT_OUTPUT :], len(log_power)
     for index in range(moved.size):
-        pace = float32(FIRST_PACE) * (float32(1) + _softsign(float32(2) * flat[end, index])) ** 3
-        momentum = _softsign(float32(2) * flat[end + 1, index])
-        wanted = pace * _softsign(float32(2) * flat[BALANCE, index]) + momentum * moved.flat[index]
-        moved.flat[index] = min(max(wanted, float32(-LONGEST_MOVE)), float32(LONGEST_MOVE))
+        step_size = (float32(1) + _softsign(float32(2) * output[0, index])) ** 3
+        momentum = _softsign(float32(2) * output[1, index])
+        step = step_size * _softsign(float32(2) * flat[HALF_LOG_RATIO, index])
+        moved.flat[index] = clamp(step + momentum * moved.flat[index], -c.MAX_MOVE, c.MAX_MOVE)
     for link in range(work.uavs):
         spent = float32(0)
         for slot in range(slots):
-            log_power[slot, link] = max(log_power[slot, link] + moved[slot, link], LOWEST_LOG_POWER)
+            log_power[slot, link] = max(log_power[slot, link] + moved[slot, link], c.MIN_LOG_POWER)
             spent += np.exp(log_power[slot, link])
         excess = np.log(max(spent / float32(slots), float32(1)))
         for slot in range(slots):
             log_power[slot, link] -= excess
 
 
-@kernel
-def refine(layers: Layers, view: View, state: State, work: Work, rounds: int, spared: int) -> None:
-    for rounds_left in range(rounds - 1, spared - 1, -1):
-        try_out(view, state, work)
-        judge(view, work, rounds_left)
-        remember(layers, state, work)
-        weigh(view, work)
-        move(layers, state, work)
-
-
-@kernel
+@inner
 def _softsign(value: float) -> float:
     return float32(value) / (float32(1) + abs(float32(value)))
 
 
-@kernel
-def _softmax(values: Array, active: Array, ground_share: Array) -> None:
-    """In place, over the links that are on the air."""
+@inner
+def _softmax(values: Array) -> None:
+    """Take the softmax in place."""
     highest, total = -1e30, 0.0
+    for value in values:
+        highest = max(highest, value)
     for link in range(len(values)):
-        if active[link] + ground_share[link] > 0:
-            highest = max(highest, values[link])
-    for link in range(len(values)):
-        live = active[link] + ground_share[link] > 0
-        values[link] = math.exp(values[link] - highest) if live else 0.0
+        values[link] = math.exp(values[link] - highest)
         total += values[link]
     for link in range(len(values)):
         values[link] /= total

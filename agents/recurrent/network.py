@@ -1,144 +1,133 @@
-"""The recurrent network in torch, for any number of links and slots.
+"""The recurrent network in torch. The package's docstring gives the algorithm.
 
-In a round, a layer shared by the links looks at the rates that the plan would give on the observed
-gains, and sets how much each link matters. Each log power then moves toward the balance of what it
-earns and what it costs, at a pace and with a momentum set by a layer shared by links and slots.
-So the direction is built in: untrained, all links matter alike, and the plan climbs the sum rate.
-
-Features are laid out [feature, batch, slot, link], so that a layer is one matrix product.
+Values by slot are [batch, slot, link], and values by link [batch, 1, link]. Features have one more
+axis in front, and are shifted and scaled to lie near [−1, 1].
 """
 
 import math
-from typing import NamedTuple
 
 import torch
-from torch import Tensor, nn
+from torch import Tensor
 from torch.nn.functional import softsign
 
-from agents.recurrent import (
-    FIRST_PACE,
-    LARGEST_MEMORY,
-    LONGEST_MOVE,
-    LOWEST_LOG_POWER,
-    SEEN,
-    SLOT_FEATURES,
-    WIDER,
-)
-from agents.recurrent.compiled import CompiledNetwork
-from agents.recurrent.track import State, View
+from agents.recurrent import constants as c
+from agents.recurrent.compiled import CompiledRecurrent
+from agents.recurrent.plan_state import Iterate, RoundInputs
 from agents.settings import Architecture
-from agents.tensors import Links, Shared
+from agents.torch_layers import Network, SharedLinear
+from agents.torch_model import Gains, Reception, slot_nats
 
 
-class Trial(NamedTuple):
-    """What a plan would give on the observed gains."""
+class RecurrentNetwork(Network):
+    """The two small networks of every round. The layers' names are the keys of stored weights."""
 
-    power: Tensor
-    sinr: Tensor
-    total: Tensor  # signal, interference and noise
-    nats: Tensor
-    spent: Tensor  # share of P_max
+    twin = CompiledRecurrent
 
-
-class RecurrentNetwork(nn.Module):
     def __init__(self, architecture: Architecture) -> None:
-        super().__init__()
-        self.architecture, width = architecture, architecture.width
-        self.per_link = Shared(SEEN, WIDER * width)
-        self.remember = Shared(WIDER * width, 2).zeroed()
-        self.remember_directly = Shared(SEEN, 2).zeroed()
-        self.context = Shared(WIDER * width, width)
-        self.per_slot = Shared(SLOT_FEATURES, width)
-        self.move = Shared(width, 2).zeroed()
+        super().__init__(architecture)
+        width, link_width = architecture.width, c.LINK_WIDTH_FACTOR * architecture.width
+        # The link network: a hidden layer, two outputs with a skip connection, and the context.
+        self.per_link = SharedLinear(c.LINK_INPUTS, link_width)
+        self.remember = SharedLinear(link_width, 2).zeroed()
+        self.remember_directly = SharedLinear(c.LINK_INPUTS, 2).zeroed()
+        self.context = SharedLinear(link_width, width)
+        # The slot network: a hidden layer, to which the context is added, and two outputs.
+        self.per_slot = SharedLinear(c.SLOT_INPUTS, width)
+        self.move = SharedLinear(width, 2).zeroed()
 
-    def forward(self, view: View, state: State, rounds: int) -> State:
-        """Return the state after the last `rounds` of a decision."""
-        return refine(self, view, state, rounds)
+    def forward(self, inputs: RoundInputs, iterate: Iterate, rounds: int) -> Iterate:
+        """Return the iterate after the last `rounds` rounds of a decision."""
+        gains = Gains(inputs.serving, inputs.cross.squeeze(1))
+        for rounds_left in reversed(range(rounds)):
+            power, reception, nats = predict_rates(inputs, gains, iterate.log_power)
+            features = rate_features(inputs, power, nats, rounds_left)
+            weight, memory, context = self.link_weights(inputs, features, iterate.memory)
+            log_ratio = log_benefit_ratio(gains, power, reception, weight)
+            iterate = Iterate(*self.move_powers(iterate, nats, log_ratio, context), memory)
+        return iterate
 
-    def compiled(self) -> CompiledNetwork:
-        """Return a copy that acts quickly on one network, and does not learn."""
-        weights = {name: value.cpu().numpy() for name, value in self.state_dict().items()}
-        return CompiledNetwork(self.architecture, weights)
+    def link_weights(
+        self, inputs: RoundInputs, features: Tensor, memory: Tensor
+    ) -> tuple[Tensor, Tensor, Tensor]:
+        """Return each link's weight, its new memory, and the context that it passes to its slots.
 
+        The log weight has two parts, like a PI controller: one for this round alone, and the
+        memory, which builds up over the rounds as a Lagrange multiplier does.
+        """
+        seen = torch.cat([inputs.features, features, 2 * softsign(memory / 2)[None]])
+        hidden = self.per_link(seen, relu=True)
+        for_now, lasting = self.remember(hidden) + c.SKIP_GAIN * self.remember_directly(seen)
+        memory = memory + c.MEMORY_RATE * lasting
+        # Only the ratios of the weights count, so the UAVs' memories are centred on zero.
+        uavs = inputs.active.sum(dim=2, keepdim=True).clamp(min=1)
+        mean = (memory * inputs.active).sum(dim=2, keepdim=True) / uavs
+        memory = (memory - mean).clamp(-c.MAX_MEMORY, c.MAX_MEMORY)
+        padding = 1 - inputs.active - inputs.ground_share.sign()
+        weight = torch.softmax(for_now + memory + c.MASKED * padding, dim=2)
+        return weight, memory, self.context(hidden)
 
-def try_out(view: View, links: Links, log_power: Tensor) -> Trial:
-    power = torch.addcmul(view.ground_power, log_power.exp(), view.active)
-    heard, signal = links.heard(power), links.serving * power
-    sinr = signal / heard
-    # Near the rate model's ceiling, more SINR earns ever less, as if the receiver heard more.
-    ceiling = view.limits[..., 3:]
-    total = (heard + signal) * (1 + 6 * (sinr / ceiling - 0.6).clamp(0, 10).square())
-    nats = torch.log1p(sinr.clamp(max=ceiling))
-    return Trial(power, sinr, total, nats, power.mean(dim=1, keepdim=True))
-
-
-def judge(view: View, trial: Trial, rounds_left: int) -> Tensor:
-    """Return each link's features from a trial."""
-    remaining, qos, budget, _ = view.limits.split(1, dim=2)
-    se = trial.nats.mean(dim=1, keepdim=True) / math.log(2)
-    rate = view.earned + view.scale * se
-    log_rate = torch.log(rate + 0.01)
-    cell_se = torch.zeros_like(se).scatter_add(2, view.head, se).gather(2, view.head)
-    # How far a UAV is from the worst few and from the floor, and the ground from its budget.
-    worst = torch.softmax(1e4 * (view.active - 1) - 4 / remaining * log_rate, dim=2)
-    lead = log_rate - (worst * log_rate).sum(dim=2, keepdim=True)
-    cost = 1 - (view.ground_share * rate).sum(dim=2, keepdim=True)
-    excess = view.ground_share.sign() * (cost - budget) / (budget + 0.01)
-    gaps = softsign(torch.stack([excess, lead, log_rate - torch.log(qos + 0.01)]) * 3 / remaining)
-    logs = torch.stack([se + 0.1, cell_se + 0.1, trial.spent + 1e-6]).log()
-    ending = torch.full_like(se, 4 / (4 + rounds_left))
-    plain = torch.stack([log_rate, logs[0], logs[1], logs[2] / 4, trial.spent, ending])
-    return torch.cat([gaps[:1], torch.cat([gaps[1:], plain]) * view.active])
-
-
-def remember(
-    layers: RecurrentNetwork, view: View, judged: Tensor, memory: Tensor
-) -> tuple[Tensor, Tensor, Tensor]:
-    """Return each link's new memory, its log weight, and the context that it gives its slots."""
-    seen = torch.cat([view.features, judged, 2 * softsign(memory / 2)[None]])
-    hidden = layers.per_link.rectified(seen)
-    now, lasting = layers.remember(hidden) + 2 * layers.remember_directly(seen)
-    # Only ratios of weights count, so the UAVs' memories are kept around zero.
-    memory = memory + lasting / 4
-    mean = (memory * view.active).sum(2, keepdim=True) / view.active.sum(2, keepdim=True).clamp(1)
-    memory = (memory - mean).clamp(-LARGEST_MEMORY, LARGEST_MEMORY)
-    return memory, now + memory, layers.context(hidden)
+    def move_powers(
+        self, iterate: Iterate, nats: Tensor, log_ratio: Tensor, context: Tensor
+    ) -> tuple[Tensor, Tensor]:
+        """Return the new log powers, within the limit on their sum, and the move that was made."""
+        halved = torch.stack([iterate.log_power / 2 + 2, nats, iterate.moved, log_ratio]) / 2
+        features = torch.cat([halved, torch.tanh(2 * log_ratio)[None]])
+        hidden = (self.per_slot(features) + context).relu_()
+        size, momentum = softsign(2 * self.move(hidden))
+        # The step size is 1 untrained, and lies in (0, 8). It cannot be negative: a network that
+        # may step against the gradient often learns to make all slots equal, and then stalls.
+        moved = (1 + size) ** 3 * softsign(log_ratio) + momentum * iterate.moved
+        moved = moved.clamp(-c.MAX_MOVE, c.MAX_MOVE)
+        log_power = (iterate.log_power + moved).clamp(min=c.MIN_LOG_POWER)
+        return log_power - log_power.exp().mean(dim=1, keepdim=True).clamp(min=1).log(), moved
 
 
-def weigh(view: View, links: Links, trial: Trial, log_weight: Tensor) -> Tensor:
-    """Return the balance: the log of what a power earns, over what it costs.
+def predict_rates(
+    inputs: RoundInputs, gains: Gains, log_power: Tensor
+) -> tuple[Tensor, Reception, Tensor]:
+    """Return the powers of a plan, what the receivers would get, and each slot's rate in nats."""
+    power = torch.addcmul(inputs.ground_power, log_power.exp(), inputs.active)
+    sinr, total = gains.receive(power)
+    ceiling = inputs.limits[..., 3:]
+    # Near the ceiling, more SINR is worth less and less, as if the receiver heard more noise.
+    excess = (sinr / ceiling - c.CEILING_ONSET).clamp(0, c.MAX_EXCESS)
+    total = total * (1 + c.CEILING_SLOPE * excess.square())
+    return power, Reception(sinr, total), slot_nats(sinr.clamp(max=ceiling))
 
-    It costs its interference, and near the limit, what it would earn in the UAV's other slots.
+
+def rate_features(inputs: RoundInputs, power: Tensor, nats: Tensor, rounds_left: int) -> Tensor:
+    """Return each link's features from the predicted rates. The first is for ground users."""
+    remaining, qos, budget, _ = inputs.limits.split(1, dim=2)
+    se, spent = nats.mean(dim=1, keepdim=True) / math.log(2), power.mean(dim=1, keepdim=True)
+    cell_se = torch.zeros_like(se).scatter_add(2, inputs.cell, se).gather(2, inputs.cell)
+    rate = inputs.earned + inputs.scale * se  # at the end of the interval
+    log_rate = torch.log(rate + c.RATE_OFFSET)
+
+    ground_loss = 1 - (inputs.ground_share * rate).sum(dim=2, keepdim=True)
+    over_budget = inputs.ground_share.sign() * (ground_loss - budget) / (budget + c.BUDGET_OFFSET)
+    lowness = c.MASKED * (1 - inputs.active) - c.SOFT_MIN_SHARPNESS / remaining * log_rate
+    above_worst = log_rate - (torch.softmax(lowness, dim=2) * log_rate).sum(dim=2, keepdim=True)
+    above_floor = log_rate - torch.log(qos + c.RATE_OFFSET)
+    gaps = torch.stack([over_budget, above_worst, above_floor])
+    gaps = softsign(c.GAP_SHARPNESS / remaining * gaps)
+    levels = [
+        log_rate,
+        torch.log(se + c.SE_OFFSET),
+        torch.log(cell_se + c.SE_OFFSET),
+        torch.log(spent + c.POWER_OFFSET) / 4,
+        spent,
+        torch.full_like(se, c.ENDING_ROUNDS / (c.ENDING_ROUNDS + rounds_left)),
+    ]
+    return torch.cat([gaps[:1], torch.cat([gaps[1:], torch.stack(levels)]) * inputs.active])
+
+
+def log_benefit_ratio(gains: Gains, power: Tensor, reception: Reception, weight: Tensor) -> Tensor:
+    """Return ln(benefit / cost) for each power. It is positive where more power would pay.
+
+    Near its power limit, a UAV also pays what the power would have earned in its other slots.
     """
-    live = view.active + view.ground_share.sign()
-    worth = torch.softmax(log_weight + 1e4 * (live - 1), dim=2) / trial.total
-    earns, costs = worth * links.serving + 1e-12, links.harm(worth * trial.sinr) + 1e-12
-    price = (trial.power * (earns - costs)).mean(dim=1, keepdim=True).relu() * trial.spent
-    return torch.log(earns / (costs + price)).clamp(-6, 6)
-
-
-def move(
-    layers: RecurrentNetwork, state: State, trial: Trial, balance: Tensor, context: Tensor
-) -> tuple[Tensor, Tensor]:
-    """Return the new log powers, scaled to the limit on their sum, and the change asked for."""
-    halved = torch.stack([state.log_power / 2 + 2, trial.nats, state.moved, balance]) / 2
-    features = torch.cat([halved, torch.tanh(2 * balance)[None]])
-    hidden = (layers.per_slot(features) + context).relu_()
-    # A move that is free to go against the balance learns to level the slots, or to read the
-    # weights upside down, and then finds no way on.
-    pace, momentum = softsign(2 * layers.move(hidden))
-    moved = FIRST_PACE * (1 + pace) ** 3 * softsign(balance) + momentum * state.moved
-    moved = moved.clamp(-LONGEST_MOVE, LONGEST_MOVE)
-    log_power = (state.log_power + moved).clamp(min=LOWEST_LOG_POWER)
-    return log_power - log_power.exp().mean(dim=1, keepdim=True).clamp(min=1).log(), moved
-
-
-def refine(layers: RecurrentNetwork, view: View, state: State, rounds: int) -> State:
-    links = Links(view.serving, view.cross.squeeze(1))
-    for rounds_left in reversed(range(rounds)):
-        trial = try_out(view, links, state.log_power)
-        judged = judge(view, trial, rounds_left)
-        memory, log_weight, context = remember(layers, view, judged, state.memory)
-        balance = weigh(view, links, trial, log_weight)
-        state = State(*move(layers, state, trial, balance, context), memory)
-    return state
+    benefit, cost = gains.benefit_and_cost(weight, reception)
+    profit = (power * (benefit - cost)).mean(dim=1, keepdim=True).relu()
+    price = profit * power.mean(dim=1, keepdim=True)
+    ratio = (benefit + c.TINY) / (cost + price + c.TINY)
+    return torch.log(ratio).clamp(-c.MAX_LOG_RATIO, c.MAX_LOG_RATIO)

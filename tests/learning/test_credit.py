@@ -1,8 +1,10 @@
 import numpy as np
 import pytest
+import torch
 
 import agents
-from agents.credit import UTILITIES
+from agents.objectives import SMOOTH_OBJECTIVES, quiet_ground_se
+from agents.torch_model import objective_value
 from uav_env import InputError, UAVUplinkEnv
 
 SHORT = {"radio": {"segments": 4, "ttis_per_interval": 4}}
@@ -13,7 +15,7 @@ SPECIAL = {
     },
     "delay": {"scenario": SHORT | {"traffic": BUSY}, "traffic": "bursty", "uavs_per_cell": 3},
 }
-FULL_BUFFER = [objective for objective in UTILITIES if objective != "delay"]
+FULL_BUFFER = [objective for objective in SMOOTH_OBJECTIVES if objective != "delay"]
 
 
 def options(objective, **more):
@@ -40,14 +42,17 @@ def test_with_sharp_corners_the_rows_rewards_add_up_to_the_envs(objective, more)
         assert reward == pytest.approx(info["row_reward"].sum()) and "segment_reward" not in info
 
 
-@pytest.mark.parametrize("objective", UTILITIES)
-def test_the_marginal_worth_is_the_utilitys_derivative(objective):
+@pytest.mark.parametrize("objective", SMOOTH_OBJECTIVES)
+@pytest.mark.parametrize("silent", [False, True])
+def test_torchs_gradient_of_an_objective_is_the_slope_of_its_numpy_form(objective, silent):
     env = UAVUplinkEnv(**options(objective))
     *_, (seen, (*_, info)) = steps(env, 14 if objective == "delay" else 1)
-    utility, rate = agents.Credit(env, softness=0.5).utility(seen, info), info["se"] + 0.1
-    nudges = 1e-6 * np.eye(len(rate))
-    slope = (utility.shares(rate + nudges) - utility.shares(rate - nudges)).sum(axis=1) / 2e-6
-    np.testing.assert_allclose(utility.marginal(rate), slope, rtol=1e-4, atol=1e-6)
+    shared = (seen, env.setup, 0.5, quiet_ground_se(seen, info))
+    by_row, rate = SMOOTH_OBJECTIVES[objective](*shared).by_row, info["se"] * (not silent)
+    slope = (by_row(rate + 1e-8 * np.eye(len(rate))) - by_row(rate)).sum(axis=1) / 1e-8
+    rate = torch.tensor(rate, requires_grad=True)
+    objective_value(rate, *shared).backward()
+    np.testing.assert_allclose(rate.grad, slope, rtol=1e-4, atol=1e-5)
     assert slope.max() > 0
 
 
@@ -81,7 +86,8 @@ def test_the_dense_reward_for_delay_pays_each_uav_that_sends_in_every_tti():
 
 
 def test_bad_options_are_named():
-    with pytest.raises(InputError, match="softness=0"):
-        agents.Credit(UAVUplinkEnv(scenario="small"), softness=0)
+    for softness in (0, "0.1", float("nan"), None):
+        with pytest.raises(InputError, match=f"softness={softness!r}"):
+            agents.Credit(UAVUplinkEnv(scenario="small"), softness=softness)
     with pytest.raises(InputError, match="'plain', 'dense' or 'relative:SPEC'"):
         agents.make_sb3_env(1, reward="sparse")

@@ -8,6 +8,7 @@ import agents
 import baselines
 from agents import runs
 from agents.policy import as_policy, load_network
+from agents.torch_model import as_tensors
 from baselines.rollout import play_episode
 from uav_env import TASKS, InputError, UAVUplinkEnv, load_scenario
 from uav_env.seeds import episode_seed
@@ -21,7 +22,7 @@ SHORT = {"radio": {"segments": 4, "ttis_per_interval": 4, "rate_model": "mcs"}}
 def test_a_shipped_agent_is_small_and_plays_beside_ground_users_with_link_adaptation(name):
     folder = runs.PRETRAINED / name
     assert sum(path.stat().st_size for path in folder.iterdir()) < 1e6
-    assert json.loads((folder / runs.RUN).read_text())["command"].startswith("python train.py")
+    assert json.loads((folder / runs.RUN).read_bytes())["command"].startswith("python train.py")
     env = UAVUplinkEnv(
         observe="segments",
         sites=3,
@@ -76,7 +77,21 @@ def test_a_mismatch_or_a_damaged_run_is_named(tmp_path):
         agents.load_agent(folder, env)
 
 
-def test_shaking_finds_better_plans():
+def test_weights_with_a_flipped_bit_or_a_nan_are_refused(tmp_path):
+    folder, env = shutil.copytree(runs.PRETRAINED / "ppo", tmp_path / "run"), UAVUplinkEnv()
+    path = folder / runs.WEIGHTS
+    weights = as_tensors(runs.load_tensors(path)[0], "cpu")
+    runs.save_tensors(path, weights)
+    whole = path.read_bytes()
+    path.write_bytes(whole[:-4] + bytes([whole[-4] ^ 1]) + whole[-3:])
+    with pytest.raises(InputError, match="checksum"):
+        agents.load_agent(folder, env)
+    runs.save_tensors(path, weights | {"rounds.0.follow": weights["rounds.0.follow"] * np.nan})
+    with pytest.raises(InputError, match="not finite"):
+        agents.load_agent(folder, env)
+
+
+def test_perturbing_a_plan_finds_better_ones():
     env, seeds = UAVUplinkEnv(task="maxmin"), [episode_seed("tuning", 0, i) for i in range(6)]
     network, returns = load_network(runs.open_run("pretrained:maxmin_best")), []
     for shakes in (0, 32):

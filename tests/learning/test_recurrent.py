@@ -2,12 +2,12 @@ import numpy as np
 import pytest
 import torch
 
-from agents.learners import recurrent
 from agents.recurrent.agent import RecurrentAgent
-from agents.recurrent.batch import Tracks
+from agents.recurrent.batch import PlanBatch
 from agents.recurrent.network import RecurrentNetwork
-from agents.recurrent.track import Track
+from agents.recurrent.plan_state import PlanState
 from agents.settings import Architecture, Training
+from agents.training import recurrent
 from baselines.rollout import play_episode
 from uav_env import UAVUplinkEnv, UAVUplinkVectorEnv, observations
 
@@ -44,16 +44,16 @@ def test_a_batch_in_torch_plays_as_the_compiled_agent_does(name, width):
     network, (seen, _) = perturbed(envs.setup.actions.mode, width), envs.reset(seed=0)
     for _ in range(12 * envs.setup.bursty):
         seen = envs.step(np.zeros(envs.action_space.shape))[0]
-    agent, tracks = RecurrentAgent(envs.setup, network.compiled()), Tracks(network, envs.setup)
-    tracks.begin(seen, same_uavs=False)
+    agent, plans = RecurrentAgent(envs.setup, network.compiled()), PlanBatch(network, envs.setup)
+    plans.begin(seen, same_uavs=False)
     for rounds in [4] if envs.setup.bursty else [4, 2, 2]:
-        expected = tracks.action(tracks.decide(rounds, rounds).detach().numpy())
+        expected = plans.action(plans.decide(rounds, rounds).detach().numpy())
         action = agent.predict(seen)[0]
         assert action[seen["active"] > 0].std() > 0.02
         np.testing.assert_allclose(action, expected, atol=2e-3)
         np.testing.assert_array_equal(agent.predict(seen)[0], action)
         seen, *_, info = envs.step(action)
-        tracks.follow(seen, info["power_mw"])
+        plans.advance(seen, info["power_mw"])
 
 
 def test_an_agent_starts_afresh_on_each_episode_and_silences_finished_uploads():
@@ -75,14 +75,14 @@ def test_what_the_cells_hear_corrects_what_the_network_sees():
     env, rng = UAVUplinkEnv(**NETWORKS["estimated"], active_fraction=1.0), np.random.default_rng(0)
     errors = []
     for seed in range(5):
-        track = Track(env.reset(seed=seed)[0], env.setup, 4)
+        state = PlanState(env.reset(seed=seed)[0], env.setup, 4)
         radio, others = env.setup.scenario.radio, 1 - np.eye(9)
         snr = env.true_gains().mean(axis=2) * env.setup.scenario.p_max_mw / radio.noise_mw
         for _ in range(4):
-            believed = track.view().cross[0, :9, :9].sum(axis=0)
+            believed = state.inputs().cross[0, :9, :9].sum(axis=0)
             errors.append(np.abs(np.log(believed / (snr * others).sum(axis=0))).mean())
             seen, *_, info = env.step(rng.uniform(0.4, 0.65, (9, 4)))
-            track.follow(seen, info["power_mw"].T * 4 / env.setup.scenario.p_max_mw)
+            state.advance(seen, info["power_mw"].T * 4 / env.setup.scenario.p_max_mw)
     first, *_, last = np.reshape(errors, (5, 4)).mean(axis=0)
     assert last < first / 4
 
@@ -90,9 +90,9 @@ def test_what_the_cells_hear_corrects_what_the_network_sees():
 def test_the_network_predicts_the_ground_users_cost():
     env = UAVUplinkEnv(**NETWORKS["ground"])
     seen, _ = env.reset(seed=0)
-    track = Track(seen, env.setup, 4)
+    state = PlanState(seen, env.setup, 4)
     info = env.step(np.full((9, 4), 0.2))[4]
-    rows, share = track.scene.rows, track.view().ground_share[0]
+    rows, share = state.links.rows, state.inputs().ground_share[0]
     assert 1 - share[: len(rows)] @ info["se"][rows] == pytest.approx(info["cost"], abs=1e-4)
     assert info["cost"] > 0.05 and observations.snr(seen).ndim == 3
 
@@ -104,8 +104,8 @@ def test_rewards_by_segment_estimate_the_gradient_of_the_rate_formula(name):
     gradients = []
     for kind in (recurrent.ReinforceLearner, recurrent.RecurrentUnrolledLearner):
         learner = kind(perturbed(), Training(), options, env_seed=0)
-        learner._tracks.begin(learner._observation, same_uavs=False)
-        log_power = (learner._tracks.decide(1, 1).detach() - 2).requires_grad_()
+        learner._plans.begin(learner._observation, same_uavs=False)
+        log_power = (learner._plans.decide(1, 1).detach() - 2).requires_grad_()
         learner._try(log_power, 128)[2].sum().backward()
         gradients.append(log_power.grad.numpy().ravel())
     estimate, exact = gradients

@@ -40,6 +40,23 @@ def test_our_policy_refuses_observations_that_it_would_misread():
         PPO(agents.UAVPolicy, scaled, n_steps=8, seed=0).learn(64)
 
 
+@pytest.mark.parametrize(
+    "bad",
+    [
+        {"spread": 0},
+        {"spread": "1"},
+        {"qos": -1},
+        {"rounds": 0},
+        {"width": True},
+        {"action": "wideband"},
+    ],
+)
+def test_our_policy_names_a_bad_setting(bad):
+    ((name, value),) = bad.items()
+    with pytest.raises(InputError, match=f"{name}(=|: ){value!r}"):
+        PPO(agents.UAVPolicy, agents.make_sb3_env(1, task="small"), policy_kwargs=bad)
+
+
 def test_stock_ppo_stays_finite_at_full_size_and_its_zip_is_evaluated(evaluate, command, tmp_path):
     model = PPO("MultiInputPolicy", gym.make("UAVUplink-v0"), n_steps=64, n_epochs=2, seed=0).learn(
         128

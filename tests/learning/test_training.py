@@ -1,5 +1,6 @@
 import errno
 import json
+import re
 import sys
 from pathlib import Path
 from unittest import mock
@@ -9,13 +10,17 @@ import pytest
 from tensorboard.backend.event_processing.event_accumulator import EventAccumulator
 
 import agents
-from agents import runs, training, validation
-from agents.learners.base import GradientLearner
-from agents.learners.model_free import ModelFreeLearner
+from agents import runs
+from agents.settings import Training
+from agents.torch_model import as_tensors
+from agents.training import loop, validation
+from agents.training.learner import GradientLearner
+from agents.training.model_free import ModelFreeLearner
+from agents.training.progress import Progress
 from baselines.policies import tuning
 from baselines.rollout import play_episode
 from uav_bench.cli import train as cli
-from uav_env import UAVUplinkEnv
+from uav_env import InputError, UAVUplinkEnv, UAVUplinkVectorEnv
 from uav_env.seeds import episode_seed
 
 pytestmark = pytest.mark.slow
@@ -29,15 +34,15 @@ TINY = "--scenario small --rounds 1 --expert full_power"
 @pytest.fixture
 def train(command, tmp_path, monkeypatch):
     """Train with little validation, and return progress.json with all that was printed."""
-    monkeypatch.setattr(validation, "DROPS", 8)
+    monkeypatch.setattr(validation, "INTERVALS", 8)
     monkeypatch.setattr(validation, "LINKS", 72)
-    monkeypatch.setattr(training, "VALIDATIONS", 3)
+    monkeypatch.setattr(loop, "VALIDATIONS", 3)
     monkeypatch.setattr(tuning, "MAX_EPISODES", 4)
 
     def run(flags, out="run"):
         code, printed = command("train", *flags.split(), "--out", out)
         assert code == 0, printed
-        return json.loads((tmp_path / out / "progress.json").read_text()) | {"printed": printed}
+        return json.loads((tmp_path / out / "progress.json").read_bytes()) | {"printed": printed}
 
     return run
 
@@ -76,8 +81,8 @@ def test_rewards_alone_teach_a_task_and_its_best_weights_are_kept(train, tmp_pat
     assert validation_return(tmp_path / "run", **options) == pytest.approx(
         kept["validation/return"]
     )
-    board = EventAccumulator(str(tmp_path / "run/tensorboard")).Reload()
-    assert [event.value for event in board.Scalars("validation/score")] == pytest.approx(scores)
+    log = EventAccumulator(str(tmp_path / "run/tensorboard")).Reload()
+    assert [event.value for event in log.Scalars("validation/score")] == pytest.approx(scores)
     assert "--task small --policy run" in progress["printed"]
     assert "warning" not in progress["printed"] and "tracking" in progress["printed"]
 
@@ -91,9 +96,9 @@ def test_rewards_alone_shorten_the_delay_in_bursty_traffic(train):
 
 def test_a_later_and_worse_network_never_replaces_the_best():
     def kept(returns, trained):
-        progress = training.Progress()
+        progress = Progress()
         for progress.steps, value in enumerate(returns):
-            progress.note({"validation/return": value}, trained)
+            progress.add_validation({"validation/return": value}, trained)
         return progress.kept
 
     assert kept([0, 5, 9, 2], trained=False) == 2
@@ -134,7 +139,8 @@ def test_a_run_that_ends_below_olpc_or_diverges_says_so(train, command, monkeypa
 )
 def test_every_kind_of_run_trains_and_acts_at_another_size(train, tmp_path, flags):
     steps = 32 if "unrolled" in flags else 1200
-    train(f"--scenario small --rounds 1 --steps {steps} {flags}")
+    scenario = "" if "--scenario" in flags else "--scenario small"
+    train(f"{scenario} --rounds 1 --steps {steps} {flags}")
     weights = runs.load_tensors(tmp_path / "run" / runs.WEIGHTS)[0]
     assert any(value.any() for name, value in weights.items() if name.endswith("move.weight"))
     assert validation_return(tmp_path / "run", 1, sites=2, objective="max_sum") > 0
@@ -180,7 +186,7 @@ def test_an_interrupted_run_resumes(train, command, tmp_path, monkeypatch, algo)
 
 def interrupt(command, monkeypatch, flags):
     """Press Ctrl-C once the second checkpoint is written."""
-    save = training._save
+    save = loop._save
 
     def save_and_stop(folder, learner, progress, finished):
         save(folder, learner, progress, finished)
@@ -190,7 +196,7 @@ def interrupt(command, monkeypatch, flags):
 
     with monkeypatch.context() as patch:
         stopped = []
-        patch.setattr(training, "_save", save_and_stop)
+        patch.setattr(loop, "_save", save_and_stop)
         assert command("train", *flags.split(), "--out", "run")[0] == 130
     return stopped[0]
 
@@ -204,6 +210,109 @@ def check_resuming(train, command, folder, flags):
     assert after["curve"][:2] == before["curve"] and after["steps"] > before["steps"] > 0
     updates = runs.load_tensors(folder / runs.CHECKPOINT)[0]["optimizer0/1/step"]
     assert updates / after["steps"] == tensors["optimizer0/1/step"] / before["steps"]
+
+
+QUICK = f"{TINY} --algo unrolled --steps 160"
+
+
+def without_a_tensor(path):
+    tensors, facts = runs.load_tensors(path)
+    del tensors["module/rounds.0.follow"]
+    runs.save_tensors(path, as_tensors(tensors, "cpu"), facts)
+
+
+DAMAGE = {
+    "cut short": lambda path: path.write_bytes(path.read_bytes()[:-100]),
+    "empty": lambda path: path.write_bytes(b""),
+    "zeros at the end": lambda path: path.write_bytes(path.read_bytes()[:-999] + bytes(999)),
+    "a tensor missing": without_a_tensor,
+    "steps as a word": lambda path: runs.save_tensors(path, {}, {"steps": "many"}),
+}
+
+
+def test_a_damaged_checkpoint_is_named_and_the_best_weights_live_on(
+    train, command, monkeypatch, tmp_path
+):
+    interrupt(command, monkeypatch, QUICK)
+    path = tmp_path / "run" / runs.CHECKPOINT
+    whole = path.read_bytes()
+    for name, damage in DAMAGE.items():
+        path.write_bytes(whole)
+        damage(path)
+        before = {file: file.read_bytes() for file in path.parent.glob("*.*")}
+        code, printed = command("train", *QUICK.split(), "--resume", "--out", "run")
+        assert code == 2 and "--init run" in " ".join(printed.split()), name
+        assert {file: file.read_bytes() for file in before} == before, name
+    best = json.loads((tmp_path / "run" / runs.PROGRESS).read_bytes())["curve"][-1]
+    again = train(f"{QUICK} --init run", "again")["curve"][0]
+    assert again["validation/return"] == pytest.approx(best["validation/return"])
+
+
+@pytest.mark.parametrize("name", [runs.CHECKPOINT, runs.WEIGHTS, runs.PROGRESS])
+def test_after_a_full_disk_a_run_resumes_with_the_weights_that_it_calls_best(
+    train, command, monkeypatch, tmp_path, name
+):
+    """The disk fills as the best weights are saved, and all later ones are judged worse."""
+    play, replace, returns = validation.Validation.play, Path.replace, []
+
+    def best_at_second(self, policy):
+        returns.append((scores := play(self, policy))["validation/return"])
+        return scores | {"validation/return": 100.0 * (len(returns) == 2), "true": returns[-1]}
+
+    def full_at_second(path, target):
+        if len(returns) == 2 and Path(target).name == name:
+            raise OSError(errno.ENOSPC, "No space left on device")
+        return replace(path, target)
+
+    monkeypatch.setattr(validation.Validation, "play", best_at_second)
+    with monkeypatch.context() as patch:
+        patch.setattr(Path, "replace", full_at_second)
+        assert command("train", *QUICK.split(), "--out", "run")[0] == 2
+    progress = train(f"{QUICK} --resume")
+    kept = progress["curve"][progress["kept"]]
+    assert kept["validation/return"] == (0 if name == runs.CHECKPOINT else 100)
+    options = {"scenario": "small", "objective": "proportional_fair"}
+    assert validation_return(tmp_path / "run", **options) == pytest.approx(kept["true"], rel=1e-4)
+
+
+@pytest.mark.parametrize(
+    "algo", ["ppo --reward relative:olpc", "sac", "imitate", "unrolled", "reinforce"]
+)
+def test_training_with_seed_zero_draws_training_episodes_only(train, monkeypatch, algo):
+    reset, seeds = UAVUplinkVectorEnv.reset, []
+
+    def recording(self, *, seed=None, options=None):
+        seeds.extend([] if seed is None else np.ravel(seed).tolist())
+        return reset(self, seed=seed, options=options)
+
+    monkeypatch.setattr(UAVUplinkVectorEnv, "reset", recording)
+    train(f"--scenario small --rounds 1 --expert td_fair --steps 1 --seed 0 --algo {algo}")
+    first = episode_seed("training", 0, 0)
+    assert seeds and all(first <= seed < first + 64 for seed in seeds)
+
+
+@pytest.mark.parametrize(
+    "bad",
+    [
+        {"steps": 1.5},
+        {"steps": "10"},
+        {"steps": True},
+        {"minutes": "1"},
+        {"minutes": float("inf")},
+        {"seed": -1},
+        {"seed": None},
+        {"learning_rate": -0.1},
+        {"rounds": 2.0},
+        {"algo": "dqn"},
+        {"action": "block"},
+        {"expert": 3},
+        {"shakes": -1, "algo": "reinforce"},
+    ],
+)
+def test_a_setting_of_the_wrong_type_or_out_of_range_is_named(bad):
+    name, value = next(iter(bad.items()))
+    with pytest.raises(InputError, match=re.escape(f"{name}={value!r}")):
+        Training(**bad).resolved()
 
 
 def test_sacs_replay_buffer_survives_a_resume(train, command, monkeypatch, tmp_path):
@@ -233,7 +342,7 @@ def test_training_and_validation_never_see_a_files_test_drops(train, tmp_path):
         )
         curves.append([point["validation/return"] for point in train(flags, out)["curve"]])
     assert curves[0] == curves[1] != curves[2]
-    assert json.loads((tmp_path / "same" / runs.RUN).read_text())["drops"] == "training"
+    assert json.loads((tmp_path / "same" / runs.RUN).read_bytes())["drops"] == "training"
     np.save(tmp_path / "g.npy", gains[[0, 0]])
     assert "shared by training and test" in train(flags, "one")["printed"]
 
@@ -254,7 +363,7 @@ def test_the_printed_command_tests_on_the_network_of_training(train):
 
 
 @pytest.mark.parametrize(
-    "name", [runs.RUN, runs.WEIGHTS, runs.CHECKPOINT, runs.PROGRESS, runs.BOARD]
+    "name", [runs.RUN, runs.WEIGHTS, runs.CHECKPOINT, runs.PROGRESS, runs.TENSORBOARD]
 )
 @pytest.mark.parametrize("resume", [[], ["--resume"]])
 def test_a_users_file_in_the_folder_is_never_replaced(command, tmp_path, name, resume):

@@ -105,7 +105,7 @@ def write_task_files(folder):
 
 def train_until_interrupted(flags):
     """Stop as Ctrl-C would, after the first checkpoint that holds an optimizer's state."""
-    from agents import training
+    from agents import training  # the releases' module, not today's package
 
     save = training._save
 

@@ -20,7 +20,7 @@ from uav_env.files.stored import plain
 from uav_env.tasks import task_options
 
 if TYPE_CHECKING:
-    from agents.training import Progress
+    from agents.training.progress import Progress
 
 LONG_RUN_S, TIMED_S = 3600, 20  # a long run says so, once it has been timed for this long
 SETBACK = 20  # points of score under the best, at which a run's end counts as a collapse
@@ -50,7 +50,7 @@ def main() -> None:
         import_extra(package, "train")
     import torch
 
-    from agents.training import completed, train
+    from agents.training.loop import completed, train
 
     if not flags.resume:
         completed(flags.training)  # refuses a bad value before the folder is made
@@ -82,7 +82,7 @@ def _env_options(flags: Flags) -> dict[str, Any]:
 
 
 def _default_folder(given: Training, env: dict[str, Any]) -> Path:
-    from agents.training import completed
+    from agents.training.loop import completed
 
     if given.task is not None:
         return Path("runs", given.task, f"seed{given.seed}")
@@ -106,7 +106,7 @@ class _Report:
 
 
 def _standing(point: dict[str, float]) -> str:
-    from agents.validation import RETURN, SCORE
+    from agents.training.progress import RETURN, SCORE
 
     if RETURN not in point:
         return "resuming"
@@ -116,7 +116,7 @@ def _standing(point: dict[str, float]) -> str:
 
 
 def _conclude(progress: "Progress", training: Training) -> None:
-    from agents.validation import RETURN, SCORE
+    from agents.training.progress import RETURN, SCORE
 
     kept, last = progress.curve[progress.kept or 0], progress.curve[-1]
     terminal.say(

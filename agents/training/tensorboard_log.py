@@ -12,7 +12,9 @@ from tensorboard.compat.proto.summary_pb2 import Summary
 from tensorboard.summary.writer.record_writer import RecordWriter
 
 
-class Board:
+class TensorBoardLog:
+    """One event file, written at once and in this thread."""
+
     def __init__(self, folder: Path, first_step: int) -> None:
         """Start a file that hides whatever a killed run had logged from `first_step` on."""
         folder.mkdir(exist_ok=True)

@@ -1,19 +1,21 @@
 """Judging an agent during training, on networks that neither training nor testing draws."""
 
+import math
+from collections.abc import Callable
 from typing import Any
 
 import numpy as np
 
 import baselines
-from agents.policy import CompiledNetwork, as_policy
 from agents.settings import Training
+from agents.training.progress import RETURN, SCORE
 from baselines.registry import parse_spec
 from baselines.rollout import Predictor, describe, play_episode, qos_share, worst_se
+from uav_env.engine.setup import Setup
 from uav_env.env import UAVUplinkEnv
 from uav_env.seeds import episode_seed
 
-DROPS, LINKS = 32, 1536  # at least this many intervals, and for a task this many links in them
-RETURN, SCORE = "validation/return", "validation/score"
+INTERVALS, LINKS = 32, 1536  # at least this many intervals, and for a task this many links in them
 
 
 class Validation:
@@ -22,8 +24,8 @@ class Validation:
     def __init__(self, env: dict[str, Any], training: Training) -> None:
         self._env = UAVUplinkEnv(**env)
         setup = self._env.setup
-        intervals = max(DROPS, LINKS // setup.cells if training.task else 0)
-        self._episodes = -(-intervals // setup.intervals)
+        intervals = max(INTERVALS, LINKS // setup.cells if training.task else 0)
+        self._episodes = math.ceil(intervals / setup.intervals)
         self.long = setup.intervals > 1
         self._references = {}
         olpc = "olpc:tune=true" if training.task else "olpc"
@@ -32,10 +34,9 @@ class Validation:
             own = UAVUplinkEnv(**env | modes)
             self._references[name] = self._play(own, baselines.make_policy(spec, own))
 
-    def __call__(self, network: CompiledNetwork) -> dict[str, float]:
+    def play(self, make_policy: Callable[[Setup], Predictor]) -> dict[str, float]:
         """Return the agent's figures, and its rates' ratios to OLPC's and the expert's."""
-        setup = self._env.setup
-        total, rates = self._play(self._env, as_policy(network, setup.options.step, setup))
+        total, rates = self._play(self._env, make_policy(self._env.setup))
         logged = {f"validation/{key}": value for key, value in rates.items()} | {RETURN: total}
         for name, (their_total, theirs) in self._references.items():
             logged[f"{name}/return"] = their_total

@@ -3,33 +3,37 @@
 import math
 import time
 import warnings
-from collections.abc import Callable
-from dataclasses import asdict, dataclass, field, replace
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+from dataclasses import asdict, replace
 from pathlib import Path
 from typing import Any
 
 import torch
+from pydantic import TypeAdapter
 
 from agents import runs
-from agents.board import Board
 from agents.layered.network import LayeredNetwork
-from agents.learners.base import Learner
-from agents.learners.imitation import ImitationLearner
-from agents.learners.model_free import ModelFreeLearner
-from agents.learners.recurrent import RecurrentUnrolledLearner, ReinforceLearner
-from agents.learners.unrolled import UnrolledLearner
 from agents.policy import load_network
 from agents.recurrent.network import RecurrentNetwork
 from agents.settings import Training
-from agents.tensors import as_tensors
-from agents.validation import RETURN, Validation
+from agents.torch_layers import Network
+from agents.torch_model import as_tensors
+from agents.training.imitation import ImitationLearner
+from agents.training.learner import Learner
+from agents.training.model_free import ModelFreeLearner
+from agents.training.progress import Progress
+from agents.training.recurrent import RecurrentUnrolledLearner, ReinforceLearner
+from agents.training.tensorboard_log import TensorBoardLog
+from agents.training.unrolled import UnrolledLearner
+from agents.training.validation import Validation
 from uav_env.drops import drop_labels, keep_drops
 from uav_env.engine.setup import Setup
 from uav_env.errors import InputError
 from uav_env.files.stored import plain, versions, write_record
 from uav_env.seeds import episode_seed
 
-Network = LayeredNetwork | RecurrentNetwork
+Report = Callable[[float, Progress], None]  # takes the share of the run that is done
 NETWORKS: dict[Any, type[Network]] = {"layered": LayeredNetwork, "recurrent": RecurrentNetwork}
 LEARNERS: dict[tuple[Any, Any], Callable[..., Learner]] = {
     ("ppo", "layered"): ModelFreeLearner,
@@ -41,35 +45,9 @@ LEARNERS: dict[tuple[Any, Any], Callable[..., Learner]] = {
 }
 VALIDATIONS, LONG_VALIDATIONS = 10, 4  # in a run; fewer where they play long episodes
 CHECKPOINT_S = 15.0
-WARM_UP = 0.02  # the share of a run over which the learning rate rises
-
-
-@dataclass
-class Progress:
-    steps: int = 0
-    seconds: float = 0.0
-    cpu_seconds: float = 0.0
-    normalisation: dict[str, float] = field(default_factory=dict)
-    curve: list[dict[str, float]] = field(default_factory=list)
-    kept: int | None = None  # the place in the curve of the weights in the folder
-
-    def share(self, training: Training) -> float:
-        """Return how much of the run is done, by steps or by time, whichever is further on."""
-        by_time = self.seconds / (60 * (training.minutes or math.inf))
-        return min(max(self.steps / (training.steps or math.inf), by_time), 1)
-
-    def note(self, scores: dict[str, float], trained: bool) -> None:
-        """Add a validation. The best is kept, but never an untrained network's over a later one."""
-        self.curve.append({"steps": self.steps, "seconds": self.seconds, **scores})
-        to_beat = -math.inf
-        if self.kept is not None and (trained or self.curve[self.kept]["steps"]):
-            to_beat = self.curve[self.kept][RETURN]
-        if scores[RETURN] >= to_beat:
-            self.kept = len(self.curve) - 1
-
-
-class DivergedError(InputError):
-    """The weights are no longer finite."""
+# The learning rate starts at FIRST_RATE of its value, rises over WARM_UP of the run, then falls.
+FIRST_RATE, WARM_UP = 0.1, 0.02
+SEED_INDICES = 2**29  # half of a run's seeds, so that a batch that starts at the last still fits
 
 
 def train(
@@ -79,7 +57,7 @@ def train(
     *,
     resume: bool = False,
     command: str = "",
-    report: Callable[[float, Progress], None] = lambda share, progress: None,
+    report: Report = lambda share, progress: None,
 ) -> Progress:
     """Train an agent into `folder`. `env` holds the options of the env, as JSON values."""
     earlier = runs.earlier_run(folder, resume)
@@ -88,35 +66,41 @@ def train(
     if earlier:
         runs.check_same(earlier, record)
     env = _without_test_drops(env | training.env_options)
-    stored = runs.load_tensors(path) if (path := folder / runs.CHECKPOINT).exists() else None
-    progress = Progress(**stored[1]) if stored else Progress()
+    resumed = (folder / runs.CHECKPOINT).exists()
+    with _reading_checkpoint(folder):
+        tensors, facts = runs.load_tensors(folder / runs.CHECKPOINT) if resumed else ({}, {})
+        progress = TypeAdapter(Progress).validate_python(facts)
 
     torch.manual_seed(training.seed)
-    network = _first_network(training, None if stored else training.init)
-    env_seed = episode_seed("training", training.seed, progress.steps % 2**29)
+    network = _first_network(training, None if resumed else training.init)
+    # A resumed run goes on with new networks. None of them is a test or a validation episode.
+    env_seed = episode_seed("training", training.seed, progress.steps % SEED_INDICES)
     learner = LEARNERS[training.algo, training.network](network, training, env, env_seed)
-    validate = Validation(env, training)
-    validations = LONG_VALIDATIONS if validate.long else VALIDATIONS
-    if stored:
-        learner.restore(as_tensors(stored[0], "cpu"))
-        learner.set_normalisation(progress.normalisation)
+    validation = Validation(env, training)
+    if resumed:
+        with _reading_checkpoint(folder):
+            learner.restore(as_tensors(tensors, "cpu"), progress.normalisation)
     elif not earlier:
         facts = {"command": command, "versions": versions()}
         facts |= {"drops": "training"} if "gains" in env else {}
         write_record(folder / runs.RUN, runs.FORMAT, record | facts)
+    return _run(learner, validation, progress, folder, report)
 
-    board, saved_at = Board(folder / runs.BOARD, progress.steps + 1), -math.inf
+
+def _run(
+    learner: Learner, validation: Validation, progress: Progress, folder: Path, report: Report
+) -> Progress:
+    """Validate, save and train in turn, until the steps or the time are used up."""
+    log, saved_at = TensorBoardLog(folder / runs.TENSORBOARD, progress.steps + 1), -math.inf
     started = time.monotonic() - progress.seconds, time.process_time() - progress.cpu_seconds
+    validations = LONG_VALIDATIONS if validation.long else VALIDATIONS
     while True:
-        share = progress.share(training)
-        if _validation_is_due(share, progress, validations):
-            scores = validate(network.compiled())
-            board.add(scores, progress.steps)
-            progress.note(scores, trained=training.init is not None)
-            if progress.kept == len(progress.curve) - 1:
-                runs.save_tensors(folder / runs.WEIGHTS, network.state_dict())
-            saved_at = -math.inf
-        if progress.seconds - saved_at > CHECKPOINT_S:
+        share = progress.share(learner.training)
+        if validated := progress.validation_is_due(share, validations):
+            scores = validation.play(learner.policy)
+            log.add(scores, progress.steps)
+            progress.add_validation(scores, pretrained=learner.training.init is not None)
+        if validated or progress.seconds - saved_at > CHECKPOINT_S:
             _save(folder, learner, progress, finished=share == 1)
             saved_at = progress.seconds
         report(share, progress)
@@ -125,6 +109,18 @@ def train(
         progress.steps += _advance(learner, share, progress, folder)
         progress.seconds = time.monotonic() - started[0]
         progress.cpu_seconds = time.process_time() - started[1]
+
+
+@contextmanager
+def _reading_checkpoint(folder: Path) -> Iterator[None]:
+    try:
+        yield
+    except (LookupError, RuntimeError, ValueError) as error:
+        cause = " ".join(str(error).split())[:200]
+        raise InputError(
+            f"the checkpoint in {folder} cannot be resumed ({cause}). Nothing was changed. "
+            f"To go on from the run's best weights, use --init {folder} with another --out"
+        ) from None
 
 
 def completed(training: Training) -> Training:
@@ -156,27 +152,24 @@ def _first_network(training: Training, init: str | None) -> Network:
     return network.to("cuda" if torch.cuda.is_available() else "cpu")
 
 
-def _validation_is_due(share: float, progress: Progress, validations: int) -> bool:
-    last = progress.curve[-1] if progress.curve else {}
-    unjudged = last.get("steps") != progress.steps or RETURN not in last
-    return unjudged and (share == 1 or share * validations >= len(progress.curve))
-
-
 def _advance(learner: Learner, share: float, progress: Progress, folder: Path) -> int:
     """Train for a moment, and stop the run if that ruins the weights."""
-    rate = (learner.training.learning_rate or 0) * min(0.1 + share / WARM_UP, 1) * (1 - share)
+    schedule = min(FIRST_RATE + share / WARM_UP, 1) * (1 - share)
     try:
-        return learner.advance(rate, share)
+        return learner.advance(schedule * (learner.training.learning_rate or 0), share)
     finally:  # a ruined network's actions may be refused first
         if not all(parameter.isfinite().all() for parameter in learner.modules.parameters()):
-            raise DivergedError(
+            raise InputError(
                 f"training diverged after {progress.steps:,} steps; {folder} keeps the best "
                 "weights before that. Try a lower --learning-rate"
             ) from None
 
 
 def _save(folder: Path, learner: Learner, progress: Progress, finished: bool) -> None:
+    """Write the checkpoint first. If a later file is then lost, resuming writes it again."""
     progress.normalisation = learner.normalisation()
     tensors = learner.tensors() | ({} if finished else learner.experience())
     runs.save_tensors(folder / runs.CHECKPOINT, tensors, asdict(progress))
+    if progress.at_best:
+        runs.save_tensors(folder / runs.WEIGHTS, learner.network.state_dict())
     write_record(folder / runs.PROGRESS, runs.FORMAT, asdict(progress))
