@@ -20,7 +20,6 @@ from uav_env.engine.simulation import Simulation, Step
 from uav_env.env import UAVUplinkEnv, chosen_drop
 from uav_env.errors import InputError, check_choice, check_whole
 
-check_count = check_whole  # TEMP-ALIAS
 Seeds: TypeAlias = int | Sequence[int | None] | None
 
 
