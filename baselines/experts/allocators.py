@@ -100,7 +100,7 @@ class FrequencyDelay(Allocator):
     """
 
     objective = "delay"
-    # These were chosen on tuning seeds of the task `bursty`.
+    # These were chosen on tuning seeds of the paper's network.
     JUST_LATE = 0.9, 1.6  # an upload is hurried if it needs between these times the time left
     HURRY = 3.0  # multiplies its weight
     HEAD_START = 0.3  # this share of its largest power is added to each segment, as a start

@@ -72,7 +72,7 @@ class Urgency(NamedTuple):
     clear_se: float  # its SE with no interference
 
 
-# An evolution strategy found these, on tuning seeds of the tasks `bursty` and `scheduling`.
+# An evolution strategy found these, on tuning seeds of the paper's network.
 ONE_ROW = Urgency(alpha=0.82, queue=0.52, bits=0.1, clear_se=-0.74)
 SEVERAL_ROWS = Urgency(alpha=0.95, queue=0.6, bits=0.15, clear_se=-0.5)
 CLAIM_BITS, CLAIM_CLEAR_SE = -0.6, -0.85  # the exponents of a UAV's priority within its cell
@@ -109,7 +109,7 @@ def share_left(observation: Observation) -> Array:
     return np.exp2(observation["bits_left"], dtype=float) - 1
 
 
-# The step sizes were searched on tuning seeds, for each objective on its own task.
+# The step sizes were chosen for each objective, on tuning seeds of networks of every kind.
 # A cold ascent starts from random powers, and a warm one from the last plan.
 # fmt: off
 SMOOTH_COLD = AscentSettings(steps=200, step_size=4.4, momentum=0.14, relative=0.8, floor=0.05,

@@ -10,7 +10,7 @@ from baselines.model.utilities import Utility
 from baselines.policies.base import Plan
 from uav_env.arrays import Array
 
-# The ascent on the goodput starts near its answer, so it is short and gentle. Tuned on `flight`.
+# The ascent on the goodput starts near its answer, so it is gentle. Chosen on tuning seeds.
 GOODPUT_STEP_SIZE, GOODPUT_MOMENTUM, GOODPUT_EFFORT = 0.15, 0.3, 0.6
 
 

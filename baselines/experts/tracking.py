@@ -34,8 +34,8 @@ from uav_env.scenario.parameters import Knowledge
 # With few segments, UAVs must also take turns in time. So a plan spans as many TTIs as fit in this
 # many slots: one TTI of 20 segments, or the whole interval if the action is wideband.
 SLOTS = 32
-# A held plan meets each new interval with more and shorter steps than a warm ascent's. Tuned on
-# the task `flight`.
+# A held plan meets each new interval with more and shorter steps than a warm ascent's. These were
+# chosen on tuning seeds.
 HELD_EFFORT, HELD_STEP_SHARE = 3, 0.5
 
 

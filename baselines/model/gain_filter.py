@@ -20,7 +20,7 @@ from uav_env.arrays import NEPERS_PER_DB, Array, from_db
 from uav_env.engine.setup import Setup
 from uav_env.scenario.parameters import Scenario
 
-# These were chosen on tuning seeds of the tasks `estimated` and `flight`.
+# These were chosen on tuning seeds; the guess at unreported gains, on one network only.
 MEMORY = 20  # measurements between two folds
 RATE_NOISE, INTERFERENCE_NOISE = 0.035, 0.06  # relative; they stand for the error of linearising
 UNREPORTED_DB, UNREPORTED_SPREAD_DB = -12.0, 7.0  # against the weakest gain that a UAV reports

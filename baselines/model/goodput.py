@@ -20,7 +20,7 @@ from uav_env.scenario.parameters import Link
 
 LOWEST_DB, STEP_DB, LEVELS = -40.0, 0.125, 720  # the SINRs at which the table is worked out
 
-# These were chosen on tuning seeds of the task `flight`.
+# These were chosen on tuning seeds.
 SPREAD_DB = 0.7  # how far the steps are smoothed
 CAUTION = 0.65  # scales β down: with deep segments in a block, adaptation may stay on a low scheme
 SHARPNESS = 16  # of the smooth minimum of a block's rate and Shannon's

@@ -20,6 +20,7 @@ def share_on_band(
 
 
 def with_values(setting: OpenLoop, p0: float | None, alpha: float | None) -> OpenLoop:
+    """Return the setting with another P0 and alpha. `None` keeps the setting's own."""
     given = {"p0_dbm": p0, "alpha": alpha}
     return setting.model_copy(update={key: v for key, v in given.items() if v is not None})
 

@@ -24,7 +24,7 @@ class Plan(NamedTuple):
 
 
 class Policy(ABC):
-    """A policy that reads the observation and nothing else.
+    """A baseline: a policy that reads the observation and nothing else. A subclass writes `plan`.
 
     `statuses` counts the solves made so far by their status. `spared_s` adds up the time that
     remembered plans took when they were made, so that a clock can charge for it.
@@ -52,6 +52,7 @@ class Policy(ABC):
         """Return the plan for one observation, the `index`-th of its batch."""
 
     def plans(self, observations: list[Observation]) -> list[Plan]:
+        """Return the plans for a batch of observations."""
         return [self.plan(observation, index) for index, observation in enumerate(observations)]
 
     def predict(
@@ -128,6 +129,7 @@ def as_batch(observation: Any, setup: Setup) -> tuple[Observation, bool]:
 
 
 def tti_index(observation: Observation, ttis: int) -> int:
+    """Return which transmission time interval (TTI) of its interval comes next, from 0."""
     return round(float(observation["tti"][0]) * ttis) % ttis
 
 

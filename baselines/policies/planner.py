@@ -13,7 +13,10 @@ from uav_env.engine.setup import Setup
 
 
 class Planner(Policy):
-    """Plans at TTI 0, or when it meets gains that it has not planned for, and then plays on."""
+    """A policy that plans a whole interval at once. A subclass writes `plan_interval`.
+
+    It plans when an interval begins, or when it meets gains that it has not planned for.
+    """
 
     threaded: ClassVar[bool] = True  # whether a batch's plans are slow enough to repay threads
 

@@ -24,6 +24,7 @@ from uav_env.vector import UAVUplinkVectorEnv
 
 LINKS_PER_TRIAL = 300_000  # rows² × intervals: 128 drops of 48 cells, or one bursty episode
 MAX_EPISODES = 128
+ENOUGH_UAVS = 1000  # for a median of the path losses
 SCAN_STEP_DB, SCAN_ALPHA = 8.0, 0.8  # the first scan moves the power level alone
 LOWEST_DB, HIGHEST_DB = -200.0, 80.0  # of that level, over the power limit
 ALPHA_PER_DB = 0.06  # brings the two axes of the simplex search to one scale
@@ -75,7 +76,7 @@ class Trials:
         env, seen, losses = self._rewound(), self._first, [np.empty(0)]
         for _ in range(env.setup.intervals):
             losses.append(observations.path_loss_db(seen)[seen["active"] > 0])
-            if sum(map(len, losses)) > 1000:
+            if sum(map(len, losses)) > ENOUGH_UAVS:
                 break
             seen = env.step(np.ones(env.action_space.shape or ()))[0]
         return float(np.median(found)) if (found := np.concatenate(losses)).size else 100.0
@@ -101,8 +102,8 @@ def best_setting(trials: Trials, p0: float | None, alpha: float | None) -> tuple
         return round(float(limit_dbm + level_db - slope * loss_db), 1) if p0 is None else p0, slope
 
     if p0 is not None:
-        slopes = np.linspace(0, 1, 21)
-        best = max(slopes, key=lambda slope: played(*setting(0, slope)))
+        # Only alpha is free: try it in twentieths, and then in hundredths around the best.
+        best = max(np.linspace(0, 1, 21), key=lambda slope: played(*setting(0, slope)))
         slopes = best + np.linspace(-0.04, 0.04, 9)
         return max((setting(0, slope) for slope in slopes), key=lambda pair: played(*pair))
     level_db = _best_level(lambda level: played(*setting(level, SCAN_ALPHA)))

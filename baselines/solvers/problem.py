@@ -115,6 +115,7 @@ class Problem:
 
     def as_max_min(self) -> Self:
         """Return the max-min problem whose solution meets the QoS floors if any allocation can."""
+        # A link without a floor gets a tiny one, so that it is not silenced for good.
         floors = np.maximum(self.qos, 1e-3 * self.qos.max())
         weights = floors.max() / floors if floors.any() else np.ones(self.links)
         return replace(self, objective="max_min", weights=weights, qos=np.zeros(self.links))

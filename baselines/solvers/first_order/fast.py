@@ -17,7 +17,7 @@ from baselines.solvers.single_carrier.block_search import search_blocks
 from uav_env.arrays import Array
 
 # An evolution strategy found these on tuning drops of the presets `paper`, `rural` and
-# `urban_macro`. MAX_MIN["time"] was set by hand, and the search found nothing better.
+# `urban_macro`. MAX_MIN["time"] is older than that search, which found nothing better.
 # fmt: off
 MAX_MIN = {
     "time": AdamSettings(iterations=300, step_size=1.4, step_decay=2.0, floor=0.08, floor_decay=3.0,
@@ -57,6 +57,7 @@ GAIN_LEFT, GAIN_LEFT_WITH_MULTIPLIERS = (
     2e-3,
 )  # by a Newton step in each power
 
+# The ascent has done most of the work, so few programs are solved, but each more exactly.
 _PROGRAMS = SuccessivePrograms(partial(InteriorPointSolver, share=0.01), tolerance=1e-3)
 
 

@@ -7,7 +7,9 @@ running product over its segments, so every block is tried at little cost. The f
 disturbed are scored exactly, and the rest through their interference price.
 
 The link that moves is the *mover*. `total` is the interference plus noise [slot, link], and `nats`
-is ln(1 + SINR). A move changes a few of their entries, so the kernels update those in place.
+is ln(1 + SINR). A move changes a few of their entries, so the kernels update those in place,
+with their own loops. At 48 links a move tries hundreds of blocks in the time of four calls of
+`Problem.rates`.
 """
 
 import math
@@ -23,7 +25,7 @@ from baselines.solvers.problem import Problem
 from baselines.solvers.single_carrier.blocks import as_mask, cells_with_several
 from uav_env.arrays import Array
 
-# These were chosen on tuning drops of the paper's network.
+# On the paper's network, these gain as much over Algorithm 2 on tuning drops as on test drops.
 SCORED = 12  # the link itself, and those it disturbs most
 STEEPNESS = (1.5, 12.0)  # sharpness × target rate, in the first sweep and the last
 ADAPTATION = 0.4  # how fast a link that stays behind gains weight
