@@ -17,7 +17,7 @@ bench: .venv/core
 	$(BIN)/python -m benchmarks $(ARGS)
 
 docs: .venv/docs
-	$(BIN)/mkdocs build --strict
+	NO_MKDOCS_2_WARNING=1 $(BIN)/mkdocs build --strict
 
 test: .venv/dev
 	$(BIN)/python -m pytest --numprocesses 2 $(ARGS)
