@@ -19,6 +19,7 @@ from baselines.model.rates import slopes
 from baselines.numerics.arrays import aligned, fill, padded, round_up
 from baselines.numerics.jit import inner
 from baselines.numerics.products import TILE_ROWS, add_product, add_slot_products
+from baselines.numerics.simd import SINGLES, load, store
 from uav_env.arrays import Array
 
 # The first planes of `Workspace.by_slot`. `baselines.model.rate_kernels` describes them.
@@ -97,13 +98,14 @@ def receive(work: Workspace) -> None:
 @inner
 def benefit_and_cost(work: Workspace) -> None:
     """Set the two parts of the weighted sum rate's gradient, as `torch_model.Gains` does."""
-    planes, weight = work.by_slot, work.by_link[WEIGHT]
+    planes, weight = work.by_slot, work.by_link[WEIGHT:]
     for slot in range(planes.shape[1]):
-        sinr, interference = planes[SINR, slot], planes[INTERFERENCE, slot]
-        for link in range(len(weight)):
-            counted = weight[link] * planes[STEEPNESS, slot, link]
-            by_signal, planes[PRICE, slot, link] = slopes(sinr[link], interference[link], counted)
-            planes[BENEFIT, slot, link] = by_signal * planes[SERVING, slot, link]
+        at = planes[:, slot]
+        for link in range(0, planes.shape[2], SINGLES):
+            counted = load(weight, 0, link) * load(at, STEEPNESS, link)
+            by_signal, price = slopes(load(at, SINR, link), load(at, INTERFERENCE, link), counted)
+            store(at, BENEFIT, link, by_signal * load(at, SERVING, link))
+            store(at, PRICE, link, price)
     fill(planes[COST], 0.0)
     add_slot_products(planes[COST], planes[PRICE], work.cross_t)
 

@@ -15,6 +15,7 @@ from baselines.numerics.jit import inner, kernel
 from baselines.policies.planner import wideband_snr
 from uav_env.arrays import Array, Observation
 from uav_env.observations import last_power_share, se_so_far
+from uav_env.radio.series import fast_log
 
 # The rows of a UAV's features, after the observed ones. MEMORY is the first of several.
 ABOVE_WORST, ABOVE_FLOOR, LOG_RATE, LOG_NATS, TOP_LEVEL, MEMORY = range(f.OBSERVED, f.OBSERVED + 6)
@@ -45,7 +46,7 @@ class CompiledLayered:
         snr = wideband_snr(observation)
         if "ground" in observation:  # ground users count as part of the noise
             snr = snr / (1 + observation["ground"] * last_power_share(observation) @ snr)
-        snr, earned = snr[rows][:, rows], se_so_far(observation)[rows]
+        snr, earned = snr.take(rows, 0).take(rows, 1), se_so_far(observation)[rows]
         own: dict = {key: observation[key][rows] for key in ("queue", "bits_left", "waiting")}
         own["tti"] = elapsed = float(observation["tti"][0])
 
@@ -91,13 +92,14 @@ def set_powers(work: Workspace, segments: bool) -> None:
 def predict_rates(work: Workspace, earned: Array, remaining: float, qos: float) -> None:
     """Work out the rates that the plan would give on the observed gains, and their features."""
     shared.receive(work)
-    by_link, by_slot = work.by_link, work.by_slot
+    by_link, by_slot, flat = work.by_link, work.by_slot, work.flat
+    for index in range(flat.shape[1]):
+        flat[HALF_NATS, index] = fast_log(float32(1) + flat[SINR, index]) / float32(2)
     slots, half_nats, log_rate = by_slot.shape[1], by_slot[HALF_NATS], by_link[LOG_RATE]
     worst = weights = 0.0
     for uav in range(work.uavs):
         mean, top = float32(0), float32(0)
         for slot in range(slots):
-            half_nats[slot, uav] = np.log(float32(1) + by_slot[SINR, slot, uav]) / float32(2)
             mean += half_nats[slot, uav] * float32(2 / slots)
             top = max(top, by_slot[LEVEL, slot, uav])
         for slot in range(slots):
@@ -123,18 +125,17 @@ def update_memory(layers: Layers, number: int, by_link: Array) -> None:
 @inner
 def log_benefit_ratio(work: Workspace) -> None:
     """Set ln(benefit / cost) for each power, as the two features that the slot network reads."""
-    by_link, by_slot = work.by_link, work.by_slot
-    benefit, cost = by_slot[shared.BENEFIT], by_slot[shared.COST]
+    by_link, flat = work.by_link, work.flat
+    benefit, cost = flat[shared.BENEFIT], flat[shared.COST]
     for uav in range(work.uavs):
         log_weight = clamp(by_link[MEMORY, uav], -f.MAX_LOG_WEIGHT, f.MAX_LOG_WEIGHT)
         by_link[WEIGHT, uav] = np.exp(log_weight)
     shared.benefit_and_cost(work)
-    for slot in range(len(cost)):
-        for uav in range(work.uavs):
-            ratio = (benefit[slot, uav] + float32(f.TINY)) / (cost[slot, uav] + float32(f.TINY))
-            ratio = clamp(ratio, math.exp(-f.MAX_LOG_RATIO), math.exp(f.MAX_LOG_RATIO))
-            by_slot[HALF_LOG_RATIO, slot, uav] = np.log(ratio) / float32(2)
-            by_slot[TANH_RATIO, slot, uav] = (ratio**2 - float32(1)) / (ratio**2 + float32(1))
+    for index in range(len(cost)):
+        ratio = (benefit[index] + float32(f.TINY)) / (cost[index] + float32(f.TINY))
+        ratio = clamp(ratio, math.exp(-f.MAX_LOG_RATIO), math.exp(f.MAX_LOG_RATIO))
+        flat[HALF_LOG_RATIO, index] = fast_log(ratio) / float32(2)
+        flat[TANH_RATIO, index] = (ratio * ratio - float32(1)) / (ratio * ratio + float32(1))
 
 
 @inner

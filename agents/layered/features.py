@@ -16,13 +16,13 @@ SHARPNESS = 4  # of the soft minimum of the log rates, and of the features that 
 TINY = 1e-9
 
 
-def observed_features(xp: Any, serving: Any, earned: Any, own: dict[str, Any]) -> Any:
-    """Return [feature, ..., UAV], from each UAV's SNR, its SE so far and its observation.
+def observed_features(xp: Any, serving: Any, earned: Any, own: dict[str, Any]) -> list[Any]:
+    """Return the features [..., UAV], from each UAV's SNR, its SE so far and its observation.
 
     `xp` is NumPy or torch.
     """
-    elapsed = own["tti"] + xp.zeros_like(earned)
-    features = [
+    elapsed = own["tti"] + 0 * earned  # one for each UAV
+    return [
         xp.log1p(serving) / 3 - 2,  # the rate with no interference
         xp.log(earned + SLOT_RATE_OFFSET) / 2,
         elapsed * xp.log(earned / (elapsed + 1e-6) + RATE_OFFSET),  # the mean rate of past TTIs
@@ -31,4 +31,3 @@ def observed_features(xp: Any, serving: Any, earned: Any, own: dict[str, Any]) -
         own["bits_left"],
         own["waiting"],
     ]
-    return xp.stack(features)

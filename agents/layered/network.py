@@ -31,7 +31,7 @@ def decode(observation: Tensors) -> BatchInputs:
     gains = wideband_gains(observed_ratio(observation["gain"]), observation)
     own = {key: observation[key][:, None] for key in observation if key != "gain"}
     earned = torch_model.observed_se(own["rate"])
-    features = f.observed_features(torch, gains.serving, earned, own)
+    features = torch.stack(f.observed_features(torch, gains.serving, earned, own))
     return BatchInputs(gains, own["active"], earned, 1 - own["tti"], features)
 
 

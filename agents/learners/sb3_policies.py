@@ -1,5 +1,3 @@
 """Saved Stable-Baselines3 models may look for `UAVPolicy` under this path, so it must stay."""
 
-from agents.layered.sb3_policies import UAVPolicy
-
-__all__ = ["UAVPolicy"]
+from agents.layered.sb3_policies import UAVPolicy  # noqa: F401

@@ -43,7 +43,9 @@ class RecurrentAgent(Policy):
             self._anneal(state)
             rounds = architecture.rounds
         self.network.refine(state, state.inputs(), rounds)
-        self._latest[index] = state, (plan := self._plan_of(state))
+        links, share = state.links, np.zeros((self.setup.rows, self._slots))
+        share[links.uav_rows] = state.power()[:, : links.uavs].T / self._slots
+        self._latest[index] = state, (plan := Plan(architecture.domain, share))
         return plan
 
     def _advance(self, state: PlanState, observation: Observation) -> bool:
@@ -65,11 +67,6 @@ class RecurrentAgent(Policy):
             np.maximum(log_power, REVIVED_LOG_POWER, out=log_power)
             spread = np.interp(number, [0, len(self._noise)], [FIRST_NOISE, LAST_NOISE])
             log_power += spread * noise[:, state.links.uav_rows]
-
-    def _plan_of(self, state: PlanState) -> Plan:
-        links, share = state.links, np.zeros((self.setup.rows, self._slots))
-        share[links.uav_rows] = state.power()[:, : links.uavs].T / self._slots
-        return Plan(self.network.architecture.domain, share)
 
 
 def _same_gains(state: PlanState, observation: Observation) -> bool:

@@ -14,6 +14,7 @@ from baselines.numerics.arrays import fill
 from baselines.numerics.jit import inner, kernel
 from baselines.numerics.simd import SINGLES
 from uav_env.arrays import Array
+from uav_env.radio.series import fast_log
 
 # The rows of a link's features, after the observed ones.
 OVER_BUDGET, ABOVE_WORST, ABOVE_FLOOR, LOG_RATE, LOG_SE = range(c.OBSERVED, c.OBSERVED + 5)
@@ -78,7 +79,7 @@ def predict_rates(inputs: RoundInputs, log_power: Array, work: Workspace) -> Non
             excess = clamp(sinr[slot, link] / ceiling - float32(c.CEILING_ONSET), 0, c.MAX_EXCESS)
             discount = float32(1) + float32(c.CEILING_SLOPE) * excess * excess
             steepness[slot, link] = float32(1) / discount
-            nats = np.log(float32(1) + min(sinr[slot, link], ceiling))
+            nats = fast_log(float32(1) + min(sinr[slot, link], ceiling))
             by_slot[HALF_NATS, slot, link] = nats / float32(2)
             by_link[SE, link] += nats * float32(1 / math.log(2) / slots)
             by_link[MEAN_POWER, link] += power[slot, link] * float32(1 / slots)
@@ -148,7 +149,7 @@ def log_benefit_ratio(work: Workspace) -> None:
         for link in range(work.uavs):
             ratio = (benefit[slot, link] + float32(c.TINY)) / (cost[slot, link] + price[link])
             ratio = clamp(ratio, math.exp(-c.MAX_LOG_RATIO), math.exp(c.MAX_LOG_RATIO))
-            by_slot[HALF_LOG_RATIO, slot, link] = np.log(ratio) / float32(2)
+            by_slot[HALF_LOG_RATIO, slot, link] = fast_log(ratio) / float32(2)
             by_slot[TANH_RATIO, slot, link] = (ratio**4 - float32(1)) / (ratio**4 + float32(1))
 
 
