@@ -209,7 +209,6 @@ class TimeFair(Optimizer):
 
     Options = FairOptions
     formulation = Formulation("proportional_fair", "time")
-    BURSTY_ALPHA, BURSTY_QUEUE_WEIGHT = 0.6, 0.5  # TEMP-ALIAS
 
     @property
     def alpha(self) -> float:

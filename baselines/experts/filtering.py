@@ -1,3 +1,0 @@
-# TEMP-ALIAS
-# ruff: noqa
-from baselines.model.gain_filter import GainFilter

@@ -1,3 +1,0 @@
-# TEMP-ALIAS
-# ruff: noqa
-from baselines.policies.cache import cache_folder
