@@ -3,6 +3,7 @@
 import numpy as np
 
 import baselines
+from baselines.model import rates
 from baselines.rollout import worst_se
 from baselines.solvers.single_carrier.blocks import KEPT_RATE_SHARE, contiguous_blocks
 from uav_bench.report import figures
@@ -18,7 +19,8 @@ PAPER_DB = {"fd_maxmin": 4.9, "fd_sc_maxmin": 3.2, "maxmin": -3.6}
 def example(study: StudyRun) -> Findings:
     """The six maps of the first drop. One drop is an anecdote, so the table gives many."""
     results = study.evaluate("24 UAVs", list(PAPER_DB), study.count(100, 10), active_fraction=0.5)
-    worst_db = {spec: to_db(np.exp2(worst_se(results.episodes[spec])) - 1) for spec in PAPER_DB}
+    worst = {spec: worst_se(results.episodes[spec]) for spec in PAPER_DB}
+    worst_db = {spec: to_db(rates.equivalent_sinr(se)) for spec, se in worst.items()}
     rows = []
     for spec, db in worst_db.items():
         median, *spread = np.percentile(db, [50, 5, 95])
@@ -49,10 +51,10 @@ def _maps(seed: int) -> figures.Figure:
     active = env.reset(seed=episode_seed("test", seed, 0))[1]["active"]
     gain, scenario = env.true_gains()[np.ix_(active, active)].astype(float), env.setup.scenario
     noise, p_max = scenario.radio.noise_mw, scenario.p_max_mw
+    serving, cross = rates.split(np.moveaxis(gain, 2, 0) / (noise / gain.shape[2]))
 
     def sinr(power: Array) -> Array:
-        signal = np.einsum("iis,is->is", gain, power)
-        return signal / (noise / gain.shape[2] + np.einsum("jis,js->is", gain, power) - signal)
+        return rates.sinr(serving, cross, power.T).T
 
     free, final = (
         baselines.solve(gain, noise, p_max, domain="frequency", single_carrier=cut).power

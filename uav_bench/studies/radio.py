@@ -4,6 +4,7 @@ from functools import partial
 
 import numpy as np
 
+from baselines.model.rates import equivalent_sinr
 from baselines.policies.paper_tuning import open_loop_se, tune_open_loop
 from baselines.rollout import geometric_mean
 from uav_bench.report import figures
@@ -20,7 +21,7 @@ def antennas(study: StudyRun) -> Findings:
     """SINR under OLPC with each UAV antenna, all 48 cells active."""
     play = partial(study.evaluate, policies=[], episodes=study.count(500, 50), active_fraction=1.0)
     runs = {name: play(name, scenario={"uav": {"beamwidth_deg": BEAMS[name]}}) for name in BEAMS}
-    sinr_db = {name: to_db(np.exp2(run.se("olpc")) - 1) for name, run in runs.items()}
+    sinr_db = {name: to_db(equivalent_sinr(run.se("olpc"))) for name, run in runs.items()}
     title = "SINR under OLPC, by UAV antenna"
     drawn = {"antennas": figures.cdfs(sinr_db, "SINR (dB)", xlim=(-25, 25), title=title)}
     levels = {name: np.percentile(values, [10, 50, 90]) for name, values in sinr_db.items()}
