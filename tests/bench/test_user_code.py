@@ -82,6 +82,13 @@ def test_reading_or_reseeding_the_env_does_not_change_the_network(harmless):
     assert return_of(meddler(harmless, 0)) == true_return([0.5] * 4)
 
 
+def test_a_policy_cannot_edit_the_gains_that_all_policies_share():
+    gains = np.tile(1e-10 * np.eye(9) + 1e-12, (3, 1, 1))
+    with pytest.raises(ValueError, match="read-only"):
+        return_of(meddler(lambda env: env.setup.gains.fill(1), 0), gains=gains)
+    assert gains.flags.writeable and gains.max() < 1
+
+
 def test_a_policy_may_reset_its_env_while_it_is_made():
     assert return_of(lambda env: env.reset(seed=42) and steady) == true_return([0.5] * 4)
 

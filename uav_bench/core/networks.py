@@ -61,7 +61,11 @@ class Networks:
     @cached_property
     def keywords(self) -> dict[str, Any]:
         """The env's keywords, with a file of gains read once."""
-        return keep_drops(self.options, "test" if self.test_drops else None)
+        keywords = keep_drops(self.options, "test" if self.test_drops else None)
+        if keywords.get("gains") is not None:  # all policies share them, so none may edit them
+            keywords["gains"] = keywords["gains"].view()
+            keywords["gains"].flags.writeable = False
+        return keywords
 
     @cached_property
     def whole(self) -> "Networks":

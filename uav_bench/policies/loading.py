@@ -135,9 +135,8 @@ def _checked(options: Any) -> dict[str, Any]:
 
 def _with_wrappers(policy: LoadedPolicy) -> LoadedPolicy:
     entry, files = policy.entry, policy.files
-    local = policy.local or any(
-        not isinstance(x, str | None) for x in (entry.wrap, entry.vecnormalize)
-    )
+    by_name = all(isinstance(each, str | None) for each in (entry.wrap, entry.vecnormalize))
+    local = policy.local or not by_name
     if isinstance(entry.wrap, str):
         user_code.load(entry.wrap)
         local = local or user_code.was_imported_by_user(entry.wrap)

@@ -107,9 +107,8 @@ class CentralRunner:
             env = self._wrapped(Scorekeeper(self._env, seed=0))
             seen, shape = wrappers.as_single(env).reset()[0], env.action_space.shape
             self._batched = needs_batch_axis(self._fresh_policy, seen, shape, self.cautions)
-        if self._fresh_policy() is policy and not (
-            inspect.isroutine(policy) or reset_method(policy)
-        ):
+        shared = not inspect.isfunction(policy) and self._fresh_policy() is policy
+        if shared and not reset_method(policy):
             self.cautions.append(
                 "it cannot be copied, so any state that it keeps is carried from one episode to "
                 "the next. Give its class, or give it a reset() method"
