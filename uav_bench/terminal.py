@@ -4,15 +4,8 @@ import shlex
 import sys
 from pathlib import Path
 
+from rich import progress
 from rich.console import Console
-from rich.progress import (
-    BarColumn,
-    Progress,
-    TaskProgressColumn,
-    TextColumn,
-    TimeElapsedColumn,
-    TimeRemainingColumn,
-)
 
 _IN_ASCII = {"α": "alpha", "η": "eta", "°": " deg", "×": "x", "–": "-", "−": "-"}
 
@@ -38,10 +31,11 @@ def warn(text: str) -> None:
     print(f"warning: {text}", file=sys.stderr, flush=True)
 
 
-def progress_bar(shown: bool = True) -> Progress:
-    columns = TextColumn("{task.description}", markup=False), BarColumn(), TaskProgressColumn()
-    clocks = TimeElapsedColumn(), TimeRemainingColumn()
-    return Progress(*columns, *clocks, console=console(stderr=True), disable=not shown)
+def progress_bar(shown: bool = True) -> progress.Progress:
+    label = progress.TextColumn("{task.description}", markup=False)
+    bar = progress.BarColumn(), progress.TaskProgressColumn()
+    clocks = progress.TimeElapsedColumn(), progress.TimeRemainingColumn()
+    return progress.Progress(label, *bar, *clocks, console=console(stderr=True), disable=not shown)
 
 
 def typed_command() -> str:

@@ -29,12 +29,8 @@ def check_package_names() -> None:
     for name, marker in _MARKERS.items():
         spec = importlib.util.find_spec(name)
         origin = Path(spec.origin) if spec and spec.origin else None
-        ours = (
-            origin
-            and (origin.parent / marker).is_file()
-            and "uav-uplink" in origin.read_text("utf-8")
-        )
-        if not ours:
+        marked = origin and (origin.parent / marker).is_file()
+        if not (origin and marked and "uav-uplink" in origin.read_text("utf-8")):
             from uav_env import InputError
 
             raise InputError(

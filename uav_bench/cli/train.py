@@ -5,12 +5,13 @@ import shlex
 import sys
 from dataclasses import dataclass, field
 from pathlib import Path
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import tyro
 
 from agents.runs import open_run
 from agents.settings import Training
+from agents.training.progress import RETURN, SCORE, Progress
 from uav_bench import terminal
 from uav_bench.cli.network_flags import NetworkFlags
 from uav_bench.cli.parsing import parse
@@ -18,9 +19,6 @@ from uav_bench.storage.folders import locked
 from uav_env.errors import InputError, import_extra
 from uav_env.files.stored import plain
 from uav_env.tasks import task_options
-
-if TYPE_CHECKING:
-    from agents.training.progress import Progress
 
 LONG_RUN_S, TIMED_S = 3600, 20  # a long run says so, once it has been timed for this long
 SETBACK = 20  # points of score under the best, at which a run's end counts as a collapse
@@ -97,7 +95,7 @@ class _Report:
         self._bar, self._task = bar, bar.add_task("playing the references", total=1)
         self._timed = False
 
-    def __call__(self, share: float, progress: "Progress") -> None:
+    def __call__(self, share: float, progress: Progress) -> None:
         self._bar.update(self._task, completed=share, description=_standing(progress.curve[-1]))
         if not self._timed and progress.seconds > TIMED_S:
             self._timed = True
@@ -106,8 +104,6 @@ class _Report:
 
 
 def _standing(point: dict[str, float]) -> str:
-    from agents.training.progress import RETURN, SCORE
-
     if RETURN not in point:
         return "resuming"
     olpc, expert = point["olpc/return"], point["expert/return"]
@@ -115,9 +111,7 @@ def _standing(point: dict[str, float]) -> str:
     return f"score {point[SCORE]:.1f}, return {returns}" if SCORE in point else f"return {returns}"
 
 
-def _conclude(progress: "Progress", training: Training) -> None:
-    from agents.training.progress import RETURN, SCORE
-
+def _conclude(progress: Progress, training: Training) -> None:
     kept, last = progress.curve[progress.kept or 0], progress.curve[-1]
     terminal.say(
         f"After {progress.steps:,} steps, the best weights are those of step {kept['steps']:,}. "

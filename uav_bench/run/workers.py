@@ -72,39 +72,23 @@ class Workers:
 
     def tune_ahead(self, policies: list[LoadedPolicy]) -> None:
         """Make these policies on all cores at once. What they tune or compile is kept on disk."""
-        if len(policies) > 1 and self._has_other_cores():
+        if len(policies) > 1 and self.count > 1 and self.cluster is None and running_source():
             if self.show_progress:
-                terminal.say(
-                    "Tuning the references and compiling kernels; later runs reuse both ..."
-                )
+                terminal.say("Compiling kernels and tuning references; later runs reuse them ...")
             list(self._on_cores(_warm_up, policies))
 
     def compile_ahead(self, policies: list[LoadedPolicy]) -> None:
-        """On a first run, compile the env's kernels here, and the policies' on the other cores."""
-        ours = [policy for policy in policies if policy.portable and not policy.runs_user_code]
-        last_kernel = pay_rewards  # of a step
-        if len(ours) > 1 and self._has_other_cores() and not is_ready(last_kernel):
-            elsewhere = self._on_cores(_warm_up, ours[1:], meanwhile=lambda: _warm_up(ours[0]))
-            list(elsewhere)
+        """On a first run, compile the kernels of our own policies on all cores."""
+        if not is_ready(pay_rewards):  # the last kernel of a step
+            self.tune_ahead([p for p in policies if p.portable and not p.runs_user_code])
 
-    def _has_other_cores(self) -> bool:
-        return self.count > 1 and self.cluster is None and running_source() is not None
-
-    def _on_cores(
-        self,
-        work: Callable[..., Any],
-        items: list[Any],
-        meanwhile: Callable[[], None] | None = None,
-    ) -> Iterator[Any]:
+    def _on_cores(self, work: Callable[..., Any], items: list[Any]) -> Iterator[Any]:
         parent, variables = _Parent(), _variables()
         with parallel_config("loky", inner_max_num_threads=1), warnings.catch_warnings():
             warnings.filterwarnings("ignore", module="joblib")  # that a failed run left jobs undone
             pool = Parallel(self.count, return_as="generator_unordered", batch_size=1)
             try:
-                results = pool(delayed(_as_child)(work, item, parent, variables) for item in items)
-                if meanwhile:
-                    meanwhile()
-                yield from results
+                yield from pool(delayed(_as_child)(work, item, parent, variables) for item in items)
             except BrokenExecutor:
                 raise InputError(
                     "a worker process died. A policy has crashed it, or memory has run out: use "
@@ -165,7 +149,7 @@ def _variables() -> dict[str, str]:
     return {name: value for name, value in os.environ.items() if not name.endswith("_THREADS")}
 
 
-def _warm_up(policy: LoadedPolicy, _: _Parent | None = None) -> None:
+def _warm_up(policy: LoadedPolicy, _: _Parent) -> None:
     with suppress(Exception), warnings.catch_warnings(action="ignore"):  # stage 2 reports them
         policy.make_runner().warm_up()
 

@@ -1,7 +1,6 @@
 """A paired bootstrap over whole episodes."""
 
 from collections.abc import Callable
-from functools import cached_property
 
 import numpy as np
 from scipy import special
@@ -41,12 +40,9 @@ class Bootstrap:
             for start in range(0, RESAMPLES, rows):
                 drawn = rng.integers(count, size=(min(rows, RESAMPLES - start), count))
                 blocks.append(statistic(_times_drawn(drawn)[:, self._unit]))
-            return point, point + self._stretch * (np.concatenate(blocks) - point)
-
-    @cached_property
-    def _stretch(self) -> float:
-        students = special.stdtrit(self.count - 1, 0.975) / special.ndtri(0.975)
-        return float(students * np.sqrt(self.count / (self.count - 1)))
+            students = special.stdtrit(count - 1, 0.975) / special.ndtri(0.975)
+            stretch = float(students * np.sqrt(count / (count - 1)))
+            return point, point + stretch * (np.concatenate(blocks) - point)
 
 
 def interval(draws: Array) -> Array:

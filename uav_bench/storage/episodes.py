@@ -8,6 +8,7 @@ import io
 import json
 import re
 import warnings
+from collections.abc import Iterable
 from contextlib import suppress
 from pathlib import Path
 
@@ -57,7 +58,7 @@ class EpisodeStore:
 
     def played(self) -> dict[str, list[Played]]:
         """Return every policy's episodes in order, by name."""
-        for path in _changed_inputs([e for kept in self._episodes.values() for e in kept.values()]):
+        for path in _changed_inputs(e for kept in self._episodes.values() for e in kept.values()):
             self._evaluation.warn(
                 f"{path} changed during the run, which may have used both versions."
             )
@@ -70,7 +71,7 @@ class EpisodeStore:
         paths = [path for place in self._places[key] for path in _files_in(place)]
         wanted = [path for path in paths if int(path.stem) < self._evaluation.episodes]
         saved = {int(path.stem): episode for path in wanted if (episode := _read(path))}
-        return {} if _changed_inputs(list(saved.values())) else saved
+        return {} if _changed_inputs(saved.values()) else saved
 
 
 def unplayed_references(evaluation: Evaluation) -> list[LoadedPolicy]:
@@ -102,7 +103,7 @@ def _places(evaluation: Evaluation, name: str, folder: Path | None) -> list[Path
     return [root / policy.key for root in roots if root]
 
 
-def _changed_inputs(episodes: list[Episode]) -> list[str]:
+def _changed_inputs(episodes: Iterable[Episode]) -> list[str]:
     return changed_files(pair for episode in episodes for pair in episode.inputs.items())
 
 

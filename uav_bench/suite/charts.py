@@ -17,13 +17,10 @@ _PLACES = [(side * 6, rise) for rise in (0, 7, -7, 16, -16, 26, -26, 37, -37) fo
 
 
 def heat_map(standings: dict[str, Standing], tasks: list[str]) -> Figure:
-    rows = [
-        [
-            each.overall["iqm"],
-            *(each.tasks[t].values.mean() if t in each.tasks else None for t in tasks),
-        ]
-        for each in standings.values()
-    ]
+    rows = []
+    for each in standings.values():
+        means = {task: runs.values.mean() for task, runs in each.tasks.items()}
+        rows.append([each.overall["iqm"], *map(means.get, tasks)])
     values, names = np.array(rows, float), [figures.as_typed(name) for name in standings]
     width = 0.85 * values.shape[1] + 0.075 * max(map(len, names)) + 0.5
     figure = Figure((width, 0.27 * len(names) + 0.9), layout="constrained")
