@@ -57,7 +57,8 @@ numpy.save("action", agents.load_agent("pretrained:ppo", env).predict(env.reset(
     assert suffixes == {".json", ".safetensors"}
     env = UAVUplinkEnv()
     action, _ = agents.load_agent("pretrained:ppo", env).predict(env.reset(seed=0)[0])
-    np.testing.assert_array_equal(action, np.load(tmp_path / "action.npy"))
+    # The other process may compile for another vector width, and then rounds float32 otherwise.
+    np.testing.assert_allclose(action, np.load(tmp_path / "action.npy"), atol=1e-5)
 
 
 def test_a_mismatch_or_a_damaged_run_is_named(tmp_path):
