@@ -2,7 +2,7 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass
-from typing import Protocol
+from typing import get_args
 
 import numpy as np
 
@@ -19,9 +19,11 @@ _HARMLESS_LOSS = 1e-4  # a program that loses more than this was not solved
 _AUDIBLE = 1e-3  # the least start in a slot after a cut, as a share of the link's mean power
 
 
-class Optimizer(Protocol):
-    def __call__(self, problem: Problem, start: Array) -> Allocation:
-        """Improve on powers that meet every constraint of the problem."""
+Optimizer = Callable[[Problem, Array], Allocation]
+"""Improves on powers that meet every constraint of the problem."""
+
+Refiner = Callable[[Problem, Allocation], tuple[Problem, Allocation]]
+"""Improves on a solution. It may change the slots that the problem allows each link."""
 
 
 @dataclass(frozen=True)
@@ -67,15 +69,21 @@ class Sharing:
     kept_rate_share: float  # Algorithm 3's η
 
 
-def allocate(problem: Problem, sharing: Sharing, optimize: Optimizer, start: Array) -> Allocation:
+def allocate(
+    problem: Problem,
+    sharing: Sharing,
+    optimize: Optimizer,
+    start: Array,
+    refine: Refiner = lambda problem, found: (problem, found),
+) -> Allocation:
     """Solve any problem. With QoS this is Algorithm 4: max-min first, to find a feasible start."""
     if not problem.has_floors:
-        return shared_out(problem, sharing, optimize, start)[1]
-    fair_problem, fair = shared_out(problem.as_max_min(), sharing, optimize, start)
+        return refine(*shared_out(problem, sharing, optimize, start))[1]
+    fair_problem, fair = refine(*shared_out(problem.as_max_min(), sharing, optimize, start))
     problem = problem.restricted_to(fair_problem.allowed, level=fair_problem.level)
     if not problem.meets_qos(problem.rates(fair.power)):
         return fair._replace(status=worse(fair.status, "qos_infeasible"))
-    best = optimize(problem, fair.power)
+    _, best = refine(problem, optimize(problem, fair.power))
     return best._replace(status=worse(fair.status, best.status))
 
 
@@ -103,5 +111,5 @@ def shared_out(
 
 
 def worse(first: Status, second: Status) -> Status:
-    order = ("converged", "iteration_limit", "qos_infeasible", "solver_failed")
-    return max(first, second, key=order.index)
+    """Return the status that comes later in `Status`."""
+    return max(first, second, key=get_args(Status).index)

@@ -52,10 +52,7 @@ SWEEPS = 10  # of the block search
 # When an ascent counts as converged. Otherwise the paper's programs finish the solve.
 FEW_LINKS = 8  # up to here programs cost little, and an ascent can rest short of the top
 UNSETTLED = 0.03  # how far from rest the rates may be, as a share
-GAIN_LEFT, GAIN_LEFT_WITH_MULTIPLIERS = (
-    3e-4,
-    2e-3,
-)  # by a Newton step in each power
+GAIN_LEFT, GAIN_LEFT_WITH_MULTIPLIERS = 3e-4, 2e-3  # by a Newton step in each power
 
 # The ascent has done most of the work, so few programs are solved, but each more exactly.
 _PROGRAMS = SuccessivePrograms(partial(InteriorPointSolver, share=0.01), tolerance=1e-3)
@@ -72,7 +69,8 @@ class FastSolver:
     def allocate(self, problem: Problem, sharing: Sharing, start: Array) -> Allocation:
         """Solve any problem, from the powers `start`."""
         if sharing.single_carrier:
-            return self._single_carrier(problem, sharing, start)
+            search = partial(self._searched, sharing)
+            return algorithms.allocate(problem, sharing, self.improve, start, refine=search)
         if problem.has_floors and sharing.cell is None:
             # The multipliers find their own way to the floors; max-min is only the fallback.
             direct = self._ascend(problem, start, WITH_FLOORS[problem.domain])
@@ -129,22 +127,8 @@ class FastSolver:
         best = (np.log1p(many.sinr(power)) @ problem.weights).argmax()
         return np.tile(power[best], (problem.slots, 1))
 
-    def _single_carrier(self, problem: Problem, sharing: Sharing, start: Array) -> Allocation:
-        """Algorithm 2's cut, then block search: first for max-min if there are floors to reach."""
-        first = problem.as_max_min() if problem.has_floors else problem
-        cut, best = self._searched(
-            *algorithms.shared_out(first, sharing, self.improve, start), sharing
-        )
-        if first is problem:
-            return best
-        problem = problem.restricted_to(cut.allowed, level=True)
-        if not problem.meets_qos(problem.rates(best.power)):
-            return best._replace(status=algorithms.worse(best.status, "qos_infeasible"))
-        found = self._searched(problem, self.improve(problem, best.power), sharing)[1]
-        return found._replace(status=algorithms.worse(best.status, found.status))
-
     def _searched(
-        self, problem: Problem, known: Allocation, sharing: Sharing
+        self, sharing: Sharing, problem: Problem, known: Allocation
     ) -> tuple[Problem, Allocation]:
         """Search from a feasible allocation, settle the new blocks' powers, and keep the better."""
         rng = np.random.default_rng(self.seed)

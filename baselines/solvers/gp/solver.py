@@ -13,9 +13,7 @@ from uav_env.arrays import Array
 TOLERANCE = 1e-6
 SHARE_OF_GAIN = 0.1  # the next program moves on anyway, so a more exact answer would be wasted
 COLD_GAP = 0.3  # how far from the constraints' boundaries the first program starts
-DEPTH = (
-    10.0  # log powers go this far below "off": Algorithm 3 ranks those too, so they must not tie
-)
+DEPTH = 10.0  # log powers go this far below "off": Algorithm 3 ranks those too, so none may tie
 
 
 class InteriorPointSolver:
