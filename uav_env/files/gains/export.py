@@ -15,7 +15,7 @@ from uav_env.files.gains.matlab_files import write_mat
 from uav_env.files.gains.numpy_files import write_npy, write_npz
 from uav_env.files.gains.reading import as_drops
 from uav_env.files.gains.table_files import check_table_fits, write_text, write_workbook
-from uav_env.files.stored.atomic import atomic_write
+from uav_env.files.stored import atomic_write
 from uav_env.files.tables.reading import TABLE_SUFFIXES
 
 _WRITERS: dict[str, Callable[..., None]] = {
