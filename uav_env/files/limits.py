@@ -58,16 +58,13 @@ def check_archive(archive: zipfile.ZipFile, limit: int) -> None:
     check_unpacked(sum(item.file_size for item in archive.infolist()), limit)
 
 
-@contextmanager
-def reading(path: Path, limit: int) -> Iterator[None]:
-    """Check that a file can be read, and put its name on every error raised while reading it."""
-    with naming(path):
-        if not path.is_file():
-            raise InputError("this is not a file" if path.exists() else "no such file")
-        if path.stat().st_size == 0:
-            raise InputError("the file is empty")
-        check_bytes(path.stat().st_size, limit, "the file")
-        yield
+def check_file(path: Path, limit: int) -> None:
+    """Refuse a file that is missing, empty or too large."""
+    if not path.is_file():
+        raise InputError("this is not a file" if path.exists() else "no such file")
+    if path.stat().st_size == 0:
+        raise InputError("the file is empty")
+    check_bytes(path.stat().st_size, limit, "the file")
 
 
 @contextmanager

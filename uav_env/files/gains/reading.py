@@ -45,8 +45,8 @@ def read_gains(
     """Read gains as `load_gains` does, together with sentences that say what was assumed."""
     file = Path(path).expanduser()
     unit = None if unit is None else parse_unit(unit)
-    raw = _read_raw(file, variable)
     with limits.naming(file):
+        raw = _read_raw(file, variable)
         if raw.values.size == 0 or raw.values.ndim < 2:
             raise InputError(f"found shape {raw.values.shape}; {ACCEPTED_SHAPES}")
         if raw.values.ndim == 2:
@@ -83,7 +83,7 @@ def is_exported(path: str | os.PathLike[str]) -> bool:
     """Whether `save_gains` wrote this file, and nobody has since added an array or a sheet."""
     try:
         raw = _read_raw(Path(path).expanduser(), None)
-    except InputError:
+    except (InputError, OSError):
         return False
     return bool(raw.unit and raw.order and raw.alone)  # only a stamp gives both
 
@@ -112,9 +112,9 @@ def as_drops(array: ArrayLike) -> np.ndarray:
 def _read_raw(file: Path, variable: str | None) -> RawGains:
     suffix = file.suffix.lower()
     limit = limits.MAX_TABLE_BYTES if suffix in TABLE_SUFFIXES else limits.MAX_FILE_BYTES
-    with limits.reading(file, limit):
-        check_choice("type of gain file", suffix, _READERS)
-        return _READERS[suffix](file, variable)
+    limits.check_file(file, limit)
+    check_choice("type of gain file", suffix, _READERS)
+    return _READERS[suffix](file, variable)
 
 
 def _diagonal_notes(gains: np.ndarray) -> list[str]:

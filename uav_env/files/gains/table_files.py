@@ -17,8 +17,7 @@ from uav_env.files.gains.indexed_table import index_columns, read_indexed
 from uav_env.files.gains.matrix_table import read_matrix
 from uav_env.files.gains.raw import GAINS_NAME, RawGains, read_stamp, stamp
 from uav_env.files.tables.notation import Notation
-from uav_env.files.tables.reading import Row, Table, read_tables
-from uav_env.files.tables.sheets import read_only_match
+from uav_env.files.tables.reading import Row, Table, read_only_match, read_tables
 
 _HEAD_ROWS = 30  # how far down a header or stamp is looked for
 

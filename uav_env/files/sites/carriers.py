@@ -25,10 +25,8 @@ def on_carrier(
     """Keep the rows of one carrier, by the first column that has it. Frequencies come first."""
     if not columns:
         raise InputError(f"has no column of carriers, so carrier {carrier!r} cannot be chosen")
-    columns, name = (
-        sorted(columns, key=lambda column: not _holds_bands(rows, column)),
-        carrier_name(carrier),
-    )
+    name = carrier_name(carrier)
+    columns = sorted(columns, key=lambda column: not _holds_bands(rows, column))
     for column in columns:
         if kept := [row for row in rows if name in _names(row, column)]:
             if column.country is not None and len(operators := _all(kept, column)) > 1:

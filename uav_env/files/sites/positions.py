@@ -22,21 +22,17 @@ def read_positions(
         return _from_geometries(rows, columns["geometry"], remarks)
     if columns.keys() & {"east", "east_north"}:
         return [[each] for each in _on_grid(rows, columns, notation, remarks)], True
-    if "latitude" in columns:
-        return [[each] for each in _from_two_columns(rows, columns)], False
-    return [[each] for each in _from_pairs(rows, columns, remarks)], False
+    if "latitude" not in columns:
+        return [[each] for each in _from_pairs(rows, columns, remarks)], False
+    longitude, latitude = columns["longitude"], columns["latitude"]
+    if not longitude.factor == latitude.factor == 1:
+        raise InputError("latitude and longitude must be in degrees")
+    return [[_lon_lat(row[longitude.index], row[latitude.index], row)] for row in rows], False
 
 
 def _lon_lat(longitude: Cell, latitude: Cell, row: Row) -> Position:
     north = to_degrees(latitude, "latitude", row.place)
     return to_degrees(longitude, "longitude", row.place), north
-
-
-def _from_two_columns(rows: list[Row], columns: dict[str, Column]) -> list[Position]:
-    longitude, latitude = columns["longitude"], columns["latitude"]
-    if not longitude.factor == latitude.factor == 1:
-        raise InputError("latitude and longitude must be in degrees")
-    return [_lon_lat(row[longitude.index], row[latitude.index], row) for row in rows]
 
 
 def _from_pairs(rows: list[Row], columns: dict[str, Column], remarks: Remarks) -> list[Position]:
@@ -50,9 +46,8 @@ def _from_pairs(rows: list[Row], columns: dict[str, Column], remarks: Remarks) -
     positions = []
     for row, (first, second, order) in zip(rows, pairs, strict=True):
         as_written = usually if order is None else order
-        positions.append(
-            _lon_lat(first, second, row) if as_written else _lon_lat(second, first, row)
-        )
+        longitude, latitude = (first, second) if as_written else (second, first)
+        positions.append(_lon_lat(longitude, latitude, row))
     return positions
 
 

@@ -16,8 +16,7 @@ from uav_env.files.sites.columns import find_header
 from uav_env.files.sites.coordinates import project
 from uav_env.files.sites.gis_files import read_gis_table
 from uav_env.files.sites.rows import Record, SiteRows, read_site_rows
-from uav_env.files.tables.reading import read_tables
-from uav_env.files.tables.sheets import read_only_match
+from uav_env.files.tables.reading import read_only_match, read_tables
 
 DEFAULT_AZIMUTHS_DEG = (0.0, 120.0, 240.0)
 MAX_RADIUS_M = 1_000_000
@@ -48,14 +47,15 @@ def load_sites(path: str | os.PathLike[str], carrier: str | float | None = None)
     What was assumed is in the result's `notes`. A doubtful guess is also a `FileWarning`.
     """
     file, remarks = Path(path).expanduser(), Remarks()
-    with limits.reading(file, limits.MAX_TABLE_BYTES):
+    with limits.naming(file):
+        limits.check_file(file, limits.MAX_TABLE_BYTES)
         rows, sheet_notes = read_only_match(
             read_tables(file, read_gis_table),
             lambda table: find_header(table.rows) is not None,
             lambda table: read_site_rows(table, carrier, remarks),
             "keep one in the workbook",
         )
-        sites = _group_by_position(rows.records)
+        sites = _grouped(rows.records, "position")
         positions = _positions_m([site[0] for site in sites], rows.in_metres)
         plausibility.check_masts(positions, rows.header, remarks)
         sectors = [_sectors(site) for site in sites]
@@ -78,21 +78,18 @@ def load_sites(path: str | os.PathLike[str], carrier: str | float | None = None)
     )
 
 
-def _group_by_position(records: list[Record]) -> list[list[Record]]:
-    sites: dict[tuple[float, float], list[Record]] = {}
+def _grouped(records: list[Record], field: str) -> list[list[Record]]:
+    """Return the records that share a value of this field, in order of first appearance."""
+    groups: dict[object, list[Record]] = {}
     for record in records:
-        sites.setdefault(record.position, []).append(record)
-    return list(sites.values())
+        groups.setdefault(getattr(record, field), []).append(record)
+    return list(groups.values())
 
 
 def _sectors(site: list[Record]) -> list[Record]:
     """Return one record per azimuth, or three sectors for a site that gives none."""
-    pointed: dict[float, list[Record]] = {}
-    for record in site:
-        if not math.isnan(record.azimuth_deg):
-            pointed.setdefault(record.azimuth_deg, []).append(record)
-    if pointed:
-        return [_merge(records) for records in pointed.values()]
+    if pointed := [record for record in site if not math.isnan(record.azimuth_deg)]:
+        return [_merge(records) for records in _grouped(pointed, "azimuth_deg")]
     return [dataclasses.replace(_merge(site), azimuth_deg=a) for a in DEFAULT_AZIMUTHS_DEG]
 
 

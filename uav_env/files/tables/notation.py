@@ -62,9 +62,7 @@ class Notation:
     def number(self, cell: Cell, place: str, *, thousands: bool = False) -> float | None:
         """Return the cell's number or None; `thousands` says that grouping is usual for it."""
         unclear = _EITHER_WAY.fullmatch(cell) if isinstance(cell, str) else None
-        if not unclear:
-            return to_number(cell)
-        if self.decimal_marks == {unclear[1]}:
+        if not unclear or self.decimal_marks == {unclear[1]}:
             return to_number(cell)
         whole = unclear[0].replace(unclear[1], "")
         if thousands and len(self._shown_marks) == 1:

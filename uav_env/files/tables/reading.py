@@ -12,12 +12,14 @@ from collections import Counter
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from dataclasses import dataclass
 from pathlib import Path
+from typing import TypeVar
 
 from uav_env.errors import InputError
 from uav_env.files import limits
 from uav_env.files.tables.archives import ZIP_START, unpacked
 
 Cell = str | float
+Result = TypeVar("Result")
 TABLE_SUFFIXES = (".csv", ".tsv", ".txt", ".dat", ".xlsx", ".xlsm", ".gz", ".bz2", ".xz", ".zip")
 _DELIMITERS = "\t;|,"  # the comma loses ties, since it may be a decimal mark
 _SAMPLE_LINES = 100
@@ -91,6 +93,26 @@ def read_tables(
     if not any(table.rows for table in tables):
         raise InputError("the file is empty")
     return [table for table in tables if table.rows]
+
+
+def read_only_match(
+    tables: list[Table],
+    matches: Callable[[Table], bool],
+    read: Callable[[Table], Result],
+    advice: str,
+) -> tuple[Result, list[str]]:
+    """Read the one table that matches, and note which it was if there were others."""
+    candidates = tables if len(tables) == 1 else [table for table in tables if matches(table)]
+    if len(candidates) > 1:
+        names = ", ".join(repr(table.sheet) for table in candidates)
+        raise InputError(f"several sheets could be meant: {names}; {advice}")
+    table = (candidates or tables)[0]
+    if len(tables) == 1:
+        return read(table), []
+    try:
+        return read(table), [f"Read sheet {table.sheet!r}."]
+    except InputError as error:
+        raise InputError(f"sheet {table.sheet!r}, {error}") from None
 
 
 def _read_workbook(data: bytes) -> list[Table]:
