@@ -143,12 +143,12 @@ class Viewer:
 
     def _place_uavs(self, episode: Episode, time_s: float, se: Array) -> None:
         network = self._setup.network
-        located = episode.channel.locate(episode.granted, time_s)
         self._uavs.set_array(se)
-        if located is None or network is None:
+        if network is None:
             self._uavs.set_offsets(np.column_stack([episode.granted_rows, se]))
             return
-        position_km, azimuth_deg = located[0] / 1000, located[1]
+        position_km = episode.channel.positions_m(episode.granted, time_s)[:, :2] / 1000
+        azimuth_deg = episode.channel.beams_deg(episode.granted, time_s)
         self._uavs.set_offsets(position_km)
         spread = np.linspace(-180, 180, 13) / network.uav_antenna.beams
         arcs = position_km[:, None] + self._beam_km * unit_vector(azimuth_deg[:, None] + spread)

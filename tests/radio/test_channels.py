@@ -168,7 +168,7 @@ def test_uavs_fly_at_their_speed(path, turns):
     _, channel, uavs = flying(
         sites=1, flight={"path": path}, traffic={"full_buffer_intervals": 1000}
     )
-    track = np.array([channel.locate(uavs, time_s)[0] for time_s in range(21)])
+    track = np.array([channel.positions_m(uavs, time_s)[:, :2] for time_s in range(21)])
     np.testing.assert_allclose(np.linalg.norm(np.diff(track, axis=0), axis=2), 20, atol=1e-2)
     assert (np.linalg.norm(track[-1] - track[0], axis=1) < 399).all() == turns
 

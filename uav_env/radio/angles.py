@@ -5,6 +5,7 @@ from numba import float32, njit
 
 from uav_env.arrays import Array
 from uav_env.kernels import SAME_ROUNDING
+from uav_env.radio.series import polynomial
 
 # arctan(r) / r as a polynomial in r², for r in [0, 1]. Highest power first.
 _SERIES = tuple(
@@ -36,9 +37,7 @@ def arctan2_deg(y: Array, x: Array) -> Array:
     for index in range(len(y)):
         up, across = y[index], x[index]
         ratio = min(abs(up), abs(across)) / max(abs(up), abs(across), float32(1e-30))
-        series, squared = float32(0), ratio * ratio
-        for coefficient in _SERIES:
-            series = series * squared + coefficient
+        series = polynomial(_SERIES, ratio * ratio)
         angle = float32(90) - ratio * series if abs(up) > abs(across) else ratio * series
         angle = float32(180) - angle if across < 0 else angle
         angles[index] = -angle if up < 0 else angle

@@ -16,8 +16,8 @@ class Channel(Protocol):
     def gains(self, uavs: Array, time_s: float) -> Array:
         """Return linear power gains, float32 [uav, segment, cell]."""
 
-    def locate(self, uavs: Array, time_s: float) -> tuple[Array, Array] | None:
-        """Return positions [uav, 2] and beam azimuths [uav], where there is a map."""
+    def beams_deg(self, uavs: Array, time_s: float) -> Array:
+        """Return the azimuth of each UAV's beam. It is NaN where there is none."""
 
     def positions_m(self, uavs: Array, time_s: float) -> Array:
         """Return east, north and height, [uav, 3]. They are NaN where there is no map."""
@@ -39,8 +39,8 @@ class GivenChannel:
         gain[:] = rows.transpose(0, 2, 1)
         return gain
 
-    def locate(self, uavs: Array, time_s: float) -> None:
-        return None
+    def beams_deg(self, uavs: Array, time_s: float) -> Array:
+        return np.full(len(uavs), np.nan, np.float32)
 
     def positions_m(self, uavs: Array, time_s: float) -> Array:
         return np.full((len(uavs), 3), np.nan, np.float32)

@@ -112,10 +112,10 @@ class FlyingChannel:
             scatter[row] = self._scatter[uav].at(float(time_s - self._arrival_s[uav]))
         return network.delay_line.gains(network.mean_gain(budget, self._serving[uavs])[0], scatter)
 
-    def locate(self, uavs: Array, time_s: float) -> tuple[Array, Array]:
+    def beams_deg(self, uavs: Array, time_s: float) -> Array:
         placement = self._placement(uavs, time_s)
         _, beam_deg = self._network.mean_gain(self._network.budget(placement), self._serving[uavs])
-        return placement.position_m, (placement.heading_deg + beam_deg)[:, 0]
+        return (placement.heading_deg + beam_deg)[:, 0]
 
     def positions_m(self, uavs: Array, time_s: float) -> Array:
         return np.hstack([self._track(uavs, time_s)[0], self._start.height_m[uavs]])

@@ -70,9 +70,6 @@ class GroundChannel:
         fading = self.responses.take(self.fade[uavs], axis=0).transpose(0, 2, 1)
         return np.multiply(fading, self.mean_gain[uavs, None], order="C")
 
-    def locate(self, uavs: Array, time_s: float) -> tuple[Array, Array]:
-        return self.users.position_m[uavs], np.full(len(uavs), np.nan, np.float32)
-
     def positions_m(self, uavs: Array, time_s: float) -> Array:
         return np.hstack([self.users.position_m[uavs], self.users.height_m[uavs]])
 

@@ -39,9 +39,8 @@ class HoveringChannel:
     def gains(self, uavs: Array, time_s: float) -> Array:
         return self.delay_line.gains(self.mean_gain, self.drop.scatter, uavs)
 
-    def locate(self, uavs: Array, time_s: float) -> tuple[Array, Array]:
-        placement = self.drop.placement
-        return placement.position_m[uavs], (placement.heading_deg + self.beam_deg)[uavs, 0]
+    def beams_deg(self, uavs: Array, time_s: float) -> Array:
+        return (self.drop.placement.heading_deg + self.beam_deg)[uavs, 0]
 
     def positions_m(self, uavs: Array, time_s: float) -> Array:
         placement = self.drop.placement
