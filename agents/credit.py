@@ -6,7 +6,6 @@ rows and the segments that earned it. Arrays may have any leading batch axes.
 """
 
 import math
-from numbers import Real
 from typing import Any, NamedTuple
 
 import gymnasium as gym
@@ -15,9 +14,9 @@ import numpy as np
 from agents.objectives import quiet_ground_se, smooth_objective
 from baselines.model.rates import shannon_se
 from baselines.policies.wrappers import setup_of
+from baselines.solvers.inputs import check_positive
 from uav_env import observations
 from uav_env.arrays import Array, from_db
-from uav_env.errors import InputError
 
 
 class Rewards(NamedTuple):
@@ -34,8 +33,7 @@ class Credit:
 
     def __init__(self, env: Any, softness: float = 0.1) -> None:
         self.setup, self.softness = setup_of(env), softness
-        if not isinstance(softness, Real) or not 0 < softness <= 1:
-            raise InputError(f"softness={softness!r} must be a number above 0, and at most 1")
+        check_positive("softness", softness, 1)
         self._objective: Any = smooth_objective(self.setup)
 
     def rewards(self, observation: Any, info: dict[str, Any]) -> Rewards:

@@ -8,6 +8,7 @@ from torch import Tensor
 
 from agents.recurrent.network import RecurrentNetwork
 from agents.recurrent.plan_state import Iterate, PlanState, RoundInputs
+from baselines.policies.base import unbatched
 from uav_env.arrays import Array, Observation
 from uav_env.engine.setup import Setup
 
@@ -28,14 +29,14 @@ class PlanBatch:
         """Begin an interval, with the UAVs of the last one or with others."""
         self.states = [
             PlanState(seen, self._setup, self._slots, self.states[index] if same_uavs else None)
-            for index, seen in enumerate(_each(observation))
+            for index, seen in enumerate(unbatched(observation))
         ]
 
     def advance(self, observation: Observation, power_mw: Array) -> None:
         """Move on to a later TTI. The last one sent `power_mw` [network, row, segment]."""
         actions = self._setup.actions
         power = power_mw[..., : self._slots] * (actions.segments / actions.p_max_mw)
-        for state, seen, sent in zip(self.states, _each(observation), power, strict=True):
+        for state, seen, sent in zip(self.states, unbatched(observation), power, strict=True):
             state.advance(seen, sent[state.links.rows].T)
 
     def decide(self, rounds: int, with_gradient: int) -> Tensor:
@@ -90,7 +91,3 @@ class PlanBatch:
             corner = tuple(map(slice, map(min, array.shape, shape)))
             place[corner] = array[corner]
         return torch.as_tensor(batch, device=self._device)
-
-
-def _each(batch: Observation) -> list[Observation]:
-    return [{key: value[i] for key, value in batch.items()} for i in range(len(batch["tti"]))]

@@ -64,7 +64,7 @@ class Policy(ABC):
     ) -> tuple[Array, Any]:
         """Return the action for an observation, or the actions for a batch, and the state."""
         batch, single = as_batch(observation, self.setup)
-        each = [{key: value[i] for key, value in batch.items()} for i in range(len(batch["tti"]))]
+        each = unbatched(batch)
         actions = [self._action(*pair) for pair in zip(self.plans(each), each, strict=True)]
         if self.setup.options.flat:
             actions = [action.ravel() for action in actions]
@@ -126,6 +126,11 @@ def as_batch(observation: Any, setup: Setup) -> tuple[Observation, bool]:
     if len(shape) > 1:
         return observation, False
     return {key: np.asarray(value)[None] for key, value in observation.items()}, True
+
+
+def unbatched(batch: Observation) -> list[Observation]:
+    """Return the observation of each network in a batch."""
+    return [{key: value[i] for key, value in batch.items()} for i in range(len(batch["tti"]))]
 
 
 def tti_index(observation: Observation, ttis: int) -> int:
