@@ -10,33 +10,28 @@ from uav_bench.report.tables import Table, number
 from uav_bench.studies.study import Findings, StudyRun
 
 BEST = "td_maxsum_qos:solver=fast"
-PHYSICAL: list[tuple[str, str, Any]] = [
-    ("radio", "noise_figure_db", 0),
-    ("radio", "noise_figure_db", 6),
-    ("mast", "gain_dbi", 8),
-    ("mast", "floor_db", 20),
-    ("mast", "floor_db", 30),
-    ("mast", "side_lobe_db", 15),
-    ("uav", "floor_db", 15),
-    ("uav", "floor_db", 30),
-    ("propagation", "sector_correlation", 1),
-    ("fading", "decay_ns", 20),
-    ("fading", "k_factor_db", 10),
-    ("open_loop", "resource_blocks", 25),
-    ("scheduling", "association_margin_db", 0),
-]
-SCHEDULER: list[tuple[str, str, Any]] = [
-    ("scheduling", "memory_intervals", 4),
-    ("scheduling", "memory_intervals", 50),
-    ("scheduling", "initial_mean_se", 1),
-    ("scheduling", "credit", "achievable"),
-]
+TRIED: dict[tuple[str, str], list[Any]] = {  # by the scenario's section and key
+    ("radio", "noise_figure_db"): [0, 6],
+    ("mast", "gain_dbi"): [8],
+    ("mast", "floor_db"): [20, 30],
+    ("mast", "side_lobe_db"): [15],
+    ("uav", "floor_db"): [15, 30],
+    ("propagation", "sector_correlation"): [1],
+    ("fading", "decay_ns"): [20],
+    ("fading", "k_factor_db"): [10],
+    ("open_loop", "resource_blocks"): [25],
+    ("scheduling", "association_margin_db"): [0],
+    ("scheduling", "memory_intervals"): [4, 50],
+    ("scheduling", "initial_mean_se"): [1],
+    ("scheduling", "credit"): ["achievable"],
+}
 
 
 def sensitivity(study: StudyRun) -> Findings:
     drops, episodes = study.count(150, 10), study.count(3, 1)
     variants: dict[str, Any] = {"default": {}}
-    variants |= {f"{a}.{b} = {v}": {a: {b: v}} for a, b, v in PHYSICAL + SCHEDULER}
+    for (section, key), values in TRIED.items():
+        variants |= {f"{section}.{key} = {value}": {section: {key: value}} for value in values}
     rows = []
     for name, scenario in variants.items():
         full = study.evaluate(name, [BEST, "maxmin"], drops, scenario=scenario).policies
