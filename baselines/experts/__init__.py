@@ -1,5 +1,8 @@
 """The experts: the strongest policies that we could write. They score 100 in the tasks.
 
+Time runs in intervals of several transmission time intervals (TTIs). The UAVs report their gains
+once an interval. The band is cut into segments. A link is a UAV, or a ground user, and its cell.
+
 All four maximise a utility of the UAVs' rates over the powers [segment, UAV], like this:
 
 1. Read the active links and their gains from the observation (`model/links.py`).
@@ -13,7 +16,8 @@ All four maximise a utility of the UAVs' rates over the powers [segment, UAV], l
 9. Under link adaptation, ascend once more on the goodput, which also picks the segments.
 10. Play the plan. `tracking` plans again in every TTI, and the others when an upload ends.
 
-A TTI is a transmission time interval, and a segment is a part of the band.
+Link adaptation sends blocks of bits at one of a few fixed rates, and some blocks fail. The goodput
+is the rate that arrives.
 """
 
 from baselines.experts.allocators import FrequencyDelay, FrequencyFair, Protect

@@ -118,7 +118,8 @@ class FrequencyDelay(Allocator):
         utility = self._objective.utility(links)
         if not self.setup.bursty:
             return optimise(links, utility, start, settings)
-        # A link keeps a segment that it is strong in, so those that are to win some start strong.
+        # An ascent leaves a segment with the link that starts strong in it. So the UAVs of the
+        # highest priority in their cells, which have the largest `scale`, start the strongest.
         if tti_index(links.observation, self.setup.actions.ttis) == 0:
             start = start._replace(power=start.power * utility.scale**2)
         found = optimise(links, utility, start, settings)

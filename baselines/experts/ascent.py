@@ -5,7 +5,11 @@ links. Each step moves the amplitude by (benefit − cost) / (benefit + cost), w
 little noise. That ratio has no unit. So unlike Adam, the ascent has no scale to learn again when
 the gains or the utility change, and a few steps are enough to adjust an earlier plan.
 
-A slot is one segment of one TTI. The compiled loop works on float32 [slot, link].
+A minimum rate, a floor on a rate, and the ground users' budget have no gradient. There each link's
+weight is a Lagrange multiplier, which rises while the link is behind (`model/utilities.py`).
+
+A slot is one segment of one transmission time interval (TTI). SINR is the signal-to-interference-
+plus-noise ratio. The compiled loop works on float32 [slot, link].
 """
 
 from functools import lru_cache
@@ -23,14 +27,15 @@ from baselines.numerics.arrays import aligned, copy
 from baselines.numerics.jit import kernel
 from uav_env.arrays import Array
 
-# In about one drop in 200 the multipliers swing without end. Slower steps settle there.
+# In about one network in 200 the multipliers swing without end. Slower steps settle there.
 RETRY_SLOWDOWN, RETRY_INTEGRAL_SLOWDOWN = 3, 4
 LEAST_LOG_WEIGHT = -12.0  # any lower, and a multiplier takes too long to come back
 SPENT = 0.97  # a power budget counts as spent from this share on
 BUDGET_PRICE = 0.97  # a little under its true price, so that a link stays pressed against its limit
 
 _NOISE_OFFSETS, _NOISE_STRIDE = 4096, 1237  # each step reads one table of noise at another place
-_BETA_ROUNDS = 4  # EESM's β and the effective SINR depend on each other, and settle in this many
+# A block's effective SINR and its β (`model/goodput.py`) depend on each other.
+_BETA_ROUNDS = 4  # they settle in this many rounds
 
 
 class AscentSettings(NamedTuple):
@@ -88,8 +93,9 @@ def ascend(channel: Channel, utility: Utility, start: Iterate, settings: AscentS
     # and fro across the optimum until the last few, and rounding would decide where they end.
     if utility.alpha > 1:
         settings = settings._replace(step_size=settings.step_size / utility.alpha)
-    found, value, x = _ascend_once(channel, utility, start, settings)
-    if settings.retry_below and x.min() < settings.retry_below * (utility.floor.max() or x.max()):
+    found, value, rate = _ascend_once(channel, utility, start, settings)
+    retry_below = settings.retry_below
+    if retry_below and rate.min() < retry_below * (utility.floor.max() or rate.max()):
         slower = settings.scaled(RETRY_SLOWDOWN)._replace(
             step_size=settings.step_size / RETRY_SLOWDOWN,
             integral=settings.integral / RETRY_INTEGRAL_SLOWDOWN,
@@ -109,14 +115,15 @@ def load_kernels() -> None:
 def _ascend_once(
     channel: Channel, utility: Utility, start: Iterate, settings: AscentSettings
 ) -> tuple[Iterate, float, Array]:
-    """Return the best powers, their utility, and each UAV's x (see `Utility`) in the last step."""
+    """Return the best powers, their utility, and each UAV's rate as the utility last counted it."""
     (ttis, segments, links), uavs = start.power.shape, len(utility.weight)
     a = RateArrays.allocate(padded_cross(channel.snr), ttis * segments, links)
     m = _Memory(*aligned((len(_Memory._fields), *a.power.shape), np.float32))
     a.serving.reshape(ttis, segments, -1)[..., :links] = channel.snr.diagonal(axis1=1, axis2=2)
     m.ceiling[:, :links], m.is_uav[0, :uavs], m.used[:] = channel.ceiling, 1, 1
     m.amplitude[:, :links] = np.sqrt(start.power).reshape(-1, links)
-    if channel.goodput.size:  # 0.99: a slot that the last ascent left at the least still counts
+    if channel.goodput.size:
+        # A slot starts as used if it is strong enough. The factor 0.99 allows for rounding.
         m.used[:] = m.amplitude >= 0.99 * LEAST_AMPLITUDE * m.amplitude.max(axis=0)
     state = np.zeros(links, LINK_STATE)
     state["integral"] = start.log_multiplier
@@ -142,7 +149,12 @@ def _iterate(
     utility: Utility,
     settings: AscentSettings,
 ) -> float:
-    """Take the steps. Leave the best powers in `m.best`, and return their utility."""
+    """Take the steps. Leave the best powers in `m.best`, and return their utility.
+
+    `a` holds the rates and their gradient, `m` the ascent's own arrays, and `state` each link's
+    weight. `blocks` is the goodput's table, which is empty for smooth rates, and each UAV's
+    effective SINR.
+    """
     (goodput, effective), best_value = blocks, -1e300
     for step in range(settings.steps + 1):
         # From amplitudes to rates.
@@ -159,7 +171,7 @@ def _iterate(
                 set_goodput(goodput, m.offered_sinr, m.used, effective, a.se, a.steepness, m.worth)
 
         # From rates to the utility, and its gradient.
-        left = 1 - step / (settings.steps + 1)
+        left = 1 - step / (settings.steps + 1)  # the share of the steps that is left
         excess = settings.excess * left
         control = Control(settings.integral, settings.proportional, excess, 0.0, LEAST_LOG_WEIGHT)
         value = evaluate(utility, a.se, control, state)

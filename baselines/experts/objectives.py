@@ -27,6 +27,7 @@ def final_rates(links: ActiveLinks) -> Utility:
     """
     ttis = links.setup.actions.ttis
     left = 1 - tti_index(links.observation, ttis) / ttis
+    # In an interval's first TTI nothing has been earned, whatever the observation holds.
     earned = observations.se_so_far(links.observation)[links.rows] * (left < 1)
     utility = Utility.sum_of_logs(links.uavs, len(links.rows))
     return utility._replace(earned=earned, scale=left * links.sharers)
@@ -106,10 +107,11 @@ def delay(links: ActiveLinks) -> Utility:
 
 def share_left(observation: Observation) -> Array:
     """Return the share of each row's upload that is still to be sent."""
-    return np.exp2(observation["bits_left"], dtype=float) - 1
+    return np.exp2(observation["bits_left"], dtype=float) - 1  # observed as log2(1 + share)
 
 
 # The step sizes were chosen for each objective, on tuning seeds of networks of every kind.
+# Tuning seeds give random networks that are never used for a score.
 # A cold ascent starts from random powers, and a warm one from the last plan.
 # fmt: off
 SMOOTH_COLD = AscentSettings(steps=200, step_size=4.4, momentum=0.14, relative=0.8, floor=0.05,

@@ -25,7 +25,7 @@ def carried_over(last: Iterate, earlier: ActiveLinks, links: ActiveLinks) -> Ite
     if np.array_equal(links.rows, earlier.rows):
         return last
     start = random_start(links, *last.power.shape[:2])
-    _, here, there = np.intersect1d(links.rows, earlier.rows, True, return_indices=True)
+    _, here, there = np.intersect1d(links.rows, earlier.rows, return_indices=True)
     start.power[..., here] = last.power[..., there]
     start.log_multiplier[here] = last.log_multiplier[there]
     return start
@@ -40,7 +40,8 @@ def optimise(
     ground = len(links.rows) - links.uavs
     curves = np.array([links.curve, links.ground_curve])
     slope, gap, ceiling = curves.repeat([links.uavs, ground], axis=0).T
-    # The ascent knows Shannon's curve. The gap divides the serving gains, and the slope scales x.
+    # A curve is slope × log2(1 + min(SINR / gap, ceiling)), but the ascent knows no gap and no
+    # slope. So the gap goes into the serving gains, and the slope into the utility.
     snr = _gains_for(start, links)
     if gap[0] != 1:
         snr = snr / (1 + np.diag(gap - 1))

@@ -10,8 +10,10 @@ It is model predictive control. In each transmission time interval (TTI) of an i
    from the last plan in the others.
 4. Play the plan's first TTI.
 
-Under link adaptation a new plan may cost more than it gains. There the policy *holds* its plan: it
-carries it over from one interval to the next, and adjusts it in two TTIs only.
+Under link adaptation a new plan may cost more than it gains. An outer loop picks each block's rate
+from the signal-to-interference-plus-noise ratio (SINR) of the last block, so blocks fail when the
+powers jump. There the policy *holds* its plan: it carries it over from one interval to the next,
+and within an interval adjusts it in two TTIs only.
 """
 
 from dataclasses import replace
@@ -67,13 +69,14 @@ class Tracking(Policy):
             )
         self._objective = OBJECTIVES[objective]
         self._segments = setup.actions.segments if action == "segments" else 1
-        self._exact_reports = setup.scenario.knowledge == Knowledge()
+        self._exact_reports = setup.scenario.knowledge == Knowledge()  # no error, delay or omission
         adapts = setup.scenario.radio.rate_model == "mcs"
         picks_segments = adapts and action == "segments"
-        # An outer loop picks each scheme by the last SINR, so a change of plan costs blocks. With
-        # ideal adaptation, new segments pay only where multipliers lead some rate to a target.
         outer_loop = adapts and setup.scenario.link.adaptation == "outer_loop"
-        self._holds = outer_loop or (picks_segments and not self._objective.warm.integral)
+        # With ideal adaptation, new segments pay only if the objective has a target to catch up
+        # with: a minimum, a floor or a budget. Only those objectives have multipliers to steer.
+        has_target = self._objective.warm.integral > 0
+        self._holds = outer_loop or (picks_segments and not has_target)
         self._ttis_ahead = 1 if outer_loop or picks_segments else max(SLOTS // self._segments, 1)
         self._last: dict[int, _Decision] = {}  # by the network's place in the batch
         load_kernels()
@@ -135,7 +138,8 @@ class Tracking(Policy):
             return False
         if tti:
             return _same(earlier, observation, "gain")
-        # Full-buffer UAVs all come at the start of their episode, and stay to its end.
+        # Full-buffer UAVs all come at the start of their episode, and stay to its end. So if any
+        # has been waiting, this is a later interval of the same episode.
         return not self.setup.bursty and bool(observation["waiting"].any())
 
 
