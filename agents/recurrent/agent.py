@@ -8,14 +8,16 @@ from baselines.policies.base import Plan, Policy, tti_index
 from uav_env.arrays import Observation
 from uav_env.engine.setup import Setup
 
+# Before a new plan's rounds, the agent may perturb it, to leave poor local optima (see `_anneal`).
 ROUNDS_BETWEEN_PERTURBATIONS = 12
-ROUNDS_SAID_TO_BE_LEFT = 84  # meanwhile, so that the network does not start to settle
+# The network sees how many rounds are left, and settles as they run out. It must not settle yet.
+ROUNDS_SAID_TO_BE_LEFT = 84
 REVIVED_LOG_POWER = -4.0  # a perturbation lifts silent slots to this
 FIRST_NOISE, LAST_NOISE = 2.0, 0.5  # its standard deviation, in log power
 
 
 class RecurrentAgent(Policy):
-    """Plans when an interval begins, and refines the plan in each later TTI that brings news."""
+    """Plans when an interval begins, and refines the plan in each later TTI if need be."""
 
     def __init__(self, setup: Setup, network: CompiledRecurrent) -> None:
         super().__init__(setup, None)
@@ -30,13 +32,16 @@ class RecurrentAgent(Policy):
         architecture, ttis = self.network.architecture, self.setup.actions.ttis
         state, plan = self._latest.get(index, (None, None))
         tti = tti_index(observation, ttis)
+        # The TTIs since the last call: 0 if asked twice, and 1 as an episode goes on.
         passed = (tti - tti_index(state.links.observation, ttis)) % ttis if state else None
-        if state and plan and tti and passed in (0, 1) and _same_gains(state, observation):
-            if not (passed and self._advance(state, observation)):
+        if state and plan and tti > 0 and passed in (0, 1) and _same_gains(state, observation):
+            # Later in the interval that the plan was made for.
+            if passed == 0 or not self._advance(state, observation):
                 return plan
             rounds = architecture.later_rounds
         else:
-            # In full-buffer traffic, an episode's next interval has the same UAVs as its last.
+            # A new plan. In full-buffer traffic an episode's next interval has the same UAVs, so
+            # what was learnt of their gains is kept. Nobody has waited in an episode's first.
             goes_on = (passed, tti) == (1, 0) and observation["waiting"].any()
             earlier = state if goes_on and not self.setup.bursty else None
             state = PlanState(observation, self.setup, self._slots, earlier)
@@ -52,12 +57,12 @@ class RecurrentAgent(Policy):
         """Move on to the next TTI, and return whether the plan should change."""
         uavs = state.links.uavs
         state.advance(observation)
-        # In bursty traffic the rates so far do not count, so they are no news.
-        news = not self.setup.bursty or state.filter is not None
-        return state.links.uavs < uavs or (news and self.network.architecture.later_rounds > 0)
+        # A TTI tells the rates so far, which do not count in bursty traffic, and feeds any filter.
+        learnt = not self.setup.bursty or state.filter is not None
+        return state.links.uavs < uavs or (learnt and self.network.architecture.later_rounds > 0)
 
     def _anneal(self, state: PlanState) -> None:
-        """Perturb the plan `shakes` times, with less and less noise, to leave poor local optima."""
+        """Refine and perturb the plan `architecture.shakes` times, with less and less noise."""
         if not len(self._noise):
             return
         inputs, log_power = state.inputs(), state.iterate.log_power[:, : state.links.uavs]

@@ -35,7 +35,10 @@ class CompiledRecurrent:
         self._layers = Layers(*(layer[None] for layer in only_round))
 
     def refine(self, state: PlanState, inputs: RoundInputs, rounds: int, leave: int = 0) -> None:
-        """Improve a plan in place, by all but the last `leave` of a decision's `rounds`."""
+        """Improve a plan in place, by all but the last `leave` of a decision's `rounds`.
+
+        Training leaves the last rounds to torch, which can take their gradient.
+        """
         if rounds > leave and (uavs := state.links.uavs):
             slots = len(state.iterate.log_power)
             work = shared.workspace(self._layers, inputs.serving, inputs.cross, slots, uavs)
@@ -66,7 +69,7 @@ def run_rounds(
 @inner
 def predict_rates(inputs: RoundInputs, log_power: Array, work: Workspace) -> None:
     """Work out what the plan would give on the observed gains."""
-    by_slot, by_link, ceiling = work.by_slot, work.by_link, inputs.limits[0, 3]
+    by_slot, by_link, ceiling = work.by_slot, work.by_link, inputs.limits[0, c.SINR_CEILING]
     power, sinr, steepness = by_slot[POWER], by_slot[SINR], by_slot[shared.STEEPNESS]
     (slots, size), ground = power.shape, inputs.ground_power[0]
     for slot in range(slots):
@@ -88,7 +91,8 @@ def predict_rates(inputs: RoundInputs, log_power: Array, work: Workspace) -> Non
 @inner
 def rate_features(inputs: RoundInputs, by_link: Array, uavs: int, rounds_left: int) -> None:
     """Set each link's features from the predicted rates."""
-    remaining, qos, budget = inputs.limits[0, 0], inputs.limits[0, 1], inputs.limits[0, 2]
+    limits = inputs.limits[0]
+    remaining, qos, budget = limits[c.REMAINING], limits[c.QOS_FLOOR], limits[c.GROUND_BUDGET]
     log_rate, spent, sharpness = by_link[LOG_RATE], by_link[MEAN_POWER], c.GAP_SHARPNESS / remaining
     ground_loss, lowest = 1.0, 1e9
     for link in range(by_link.shape[1]):

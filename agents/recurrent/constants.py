@@ -4,6 +4,8 @@ OBSERVED, PREDICTED = 10, 9  # a link's features from the observation, and from 
 LINK_INPUTS, SLOT_INPUTS = OBSERVED + PREDICTED + 1, 5  # a link also reads its own memory
 LINK_WIDTH_FACTOR = 3  # the link network is this many times as wide as the slot network
 
+REMAINING, QOS_FLOOR, GROUND_BUDGET, SINR_CEILING = range(4)  # the entries of `RoundInputs.limits`
+
 FIRST_LOG_POWER, MIN_LOG_POWER = -2.0, -13.0  # P_max, spread evenly over the band, is 0
 MAX_MOVE, MAX_MEMORY, MAX_LOG_RATIO = 4.0, 10.0, 6.0  # in absolute value
 MASKED = -1e4  # a logit that a softmax ignores

@@ -62,7 +62,7 @@ class RecurrentNetwork(Network):
         uavs = inputs.active.sum(dim=2, keepdim=True).clamp(min=1)
         mean = (memory * inputs.active).sum(dim=2, keepdim=True) / uavs
         memory = (memory - mean).clamp(-c.MAX_MEMORY, c.MAX_MEMORY)
-        padding = 1 - inputs.active - inputs.ground_share.sign()
+        padding = 1 - inputs.active - inputs.ground_share.sign()  # neither a UAV nor a ground user
         weight = torch.softmax(for_now + memory + c.MASKED * padding, dim=2)
         return weight, memory, self.context(hidden)
 
@@ -70,6 +70,7 @@ class RecurrentNetwork(Network):
         self, iterate: Iterate, nats: Tensor, log_ratio: Tensor, context: Tensor
     ) -> tuple[Tensor, Tensor]:
         """Return the new log powers, within the limit on their sum, and the move that was made."""
+        # Each slot's features, shifted and scaled to lie near [−1, 1].
         halved = torch.stack([iterate.log_power / 2 + 2, nats, iterate.moved, log_ratio]) / 2
         features = torch.cat([halved, torch.tanh(2 * log_ratio)[None]])
         hidden = (self.per_slot(features) + context).relu_()
@@ -88,7 +89,7 @@ def predict_rates(
     """Return the powers of a plan, what the receivers would get, and each slot's rate in nats."""
     power = torch.addcmul(inputs.ground_power, log_power.exp(), inputs.active)
     sinr, total = gains.receive(power)
-    ceiling = inputs.limits[..., 3:]
+    ceiling = inputs.limits[..., c.SINR_CEILING, None]
     # Near the ceiling, more SINR is worth less and less, as if the receiver heard more noise.
     excess = (sinr / ceiling - c.CEILING_ONSET).clamp(0, c.MAX_EXCESS)
     total = total * (1 + c.CEILING_SLOPE * excess.square())
@@ -103,6 +104,8 @@ def rate_features(inputs: RoundInputs, power: Tensor, nats: Tensor, rounds_left:
     rate = inputs.earned + inputs.scale * se  # at the end of the interval
     log_rate = torch.log(rate + c.RATE_OFFSET)
 
+    # Three gaps, each squashed into (−1, 1): the ground users' loss against their budget, and a
+    # UAV's rate against a soft minimum of all the UAVs' rates, and against the floor.
     ground_loss = 1 - (inputs.ground_share * rate).sum(dim=2, keepdim=True)
     over_budget = inputs.ground_share.sign() * (ground_loss - budget) / (budget + c.BUDGET_OFFSET)
     lowness = c.MASKED * (1 - inputs.active) - c.SOFT_MIN_SHARPNESS / remaining * log_rate
@@ -116,6 +119,7 @@ def rate_features(inputs: RoundInputs, power: Tensor, nats: Tensor, rounds_left:
         torch.log(cell_se + c.SE_OFFSET),
         torch.log(spent + c.POWER_OFFSET) / 4,
         spent,
+        # This rises to 1 as the rounds run out, so the network can learn to settle.
         torch.full_like(se, c.ENDING_ROUNDS / (c.ENDING_ROUNDS + rounds_left)),
     ]
     return torch.cat([gaps[:1], torch.cat([gaps[1:], torch.stack(levels)]) * inputs.active])

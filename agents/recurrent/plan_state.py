@@ -93,10 +93,11 @@ class PlanState:
         earned, remaining = earned_and_remaining(links.observation, links.setup)
         earned, elapsed = earned[links.rows], 1 - remaining[0]
         features, limits = fixed.features.copy(), fixed.limits.copy()
+        # The first two features: the time in the interval, and the mean SE of its past TTIs.
         features[0, :uavs] = 2 * elapsed - 1
         features[1, :uavs] = elapsed * np.log(earned[:uavs] / (elapsed + 1e-6) + c.SE_OFFSET)
-        limits[0, 0] = remaining[0]
-        earned, scale = self._padded(earned[None]), fixed.scale * limits[0, 0]
+        limits[0, c.REMAINING] = remaining[0]
+        earned, scale = self._padded(earned[None]), fixed.scale * limits[0, c.REMAINING]
         return fixed._replace(earned=earned, scale=scale, limits=limits, features=features)
 
     def _fixed_inputs(self) -> RoundInputs:
@@ -138,11 +139,13 @@ class PlanState:
 def _features(links: ActiveLinks, serving: Array, cross: Array, cell: Array) -> Array:
     """Return the observed features [feature, link], shifted and scaled to lie near [−1, 1].
 
-    The first two change with the TTI, so `inputs` sets them. The last marks the ground users.
+    The shifts and scales mean nothing more than that, but trained weights depend on them. The first
+    two features change with the TTI, so `inputs` sets them. The last marks the ground users.
     """
     observation, rows, uavs = links.observation, links.uav_rows, links.uavs
     clear_nats = np.log1p(serving[:uavs])  # the rate with no interference
     log_clear = np.log(clear_nats + c.RATE_OFFSET)
+    # `bits_left` is observed as log2(1 + the share of the upload that is left).
     log_bits = np.log(np.exp2(observation["bits_left"][rows]) - (1 - BITS_OFFSET))
     features = np.zeros((c.OBSERVED, len(links.rows)))
     features[2:-1, :uavs] = [
