@@ -70,6 +70,9 @@ class GroundChannel:
         fading = self.responses.take(self.fade[uavs], axis=0).transpose(0, 2, 1)
         return np.multiply(fading, self.mean_gain[uavs, None], order="C")
 
+    def beams_deg(self, uavs: Array, time_s: float) -> Array:
+        return np.full(len(uavs), np.nan, np.float32)
+
     def positions_m(self, uavs: Array, time_s: float) -> Array:
         return np.hstack([self.users.position_m[uavs], self.users.height_m[uavs]])
 
