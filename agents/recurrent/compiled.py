@@ -91,8 +91,8 @@ def predict_rates(inputs: RoundInputs, log_power: Array, work: Workspace) -> Non
 @inner
 def rate_features(inputs: RoundInputs, by_link: Array, uavs: int, rounds_left: int) -> None:
     """Set each link's features from the predicted rates."""
-    limits = inputs.limits[0]
-    remaining, qos, budget = limits[c.REMAINING], limits[c.QOS_FLOOR], limits[c.GROUND_BUDGET]
+    remaining, qos = inputs.limits[0, c.REMAINING], inputs.limits[0, c.QOS_FLOOR]
+    budget = inputs.limits[0, c.GROUND_BUDGET]
     log_rate, spent, sharpness = by_link[LOG_RATE], by_link[MEAN_POWER], c.GAP_SHARPNESS / remaining
     ground_loss, lowest = 1.0, 1e9
     for link in range(by_link.shape[1]):
