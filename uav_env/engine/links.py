@@ -17,13 +17,15 @@ class Links:
         self.serving = np.zeros((networks, segments, rows), np.float32)  # left out of `cross`
         self.background = np.ones((networks, segments, rows))  # noise and ground users, as heard
         self.sinr = np.zeros((networks, segments, rows))  # of the last TTI
+        self.heard = np.ones((networks, segments, rows))  # its interference plus noise
         self.per_noise = segments / noise_mw
         self._parts = shares(networks, rows * segments * rows)
-        self._room = [(np.empty((segments, rows)), np.empty(rows, np.int64)) for _ in self._parts]
+        self._room = [(np.empty(rows), np.empty(rows, np.int64)) for _ in self._parts]
 
     def hear(self, power_mw: Array, rows: Rows, networks: Networks) -> Array:
         """Return `sinr` under powers [network, row, segment]. A large batch uses all cores."""
-        batch = self.cross, self.serving, self.background, power_mw, rows, networks, self.sinr
+        gains = self.cross, self.serving, self.background
+        batch = *gains, power_mw, rows, networks, self.sinr, self.heard
         if len(self._parts) == 1:
             tti.hear_interference(*batch, *self._room[0])
         else:

@@ -36,18 +36,19 @@ def hear_interference(
     rows: Rows,
     networks: Networks,
     sinr: Array,
-    total: Array,
+    heard: Array,
+    band: Array,
     senders: Array,
 ) -> None:
-    """Fill sinr[network, segment, row], and note what each row hears. See `Links` for the gains.
+    """Fill `sinr` and the interference plus noise `heard`, both [network, segment, row].
 
-    total[segment, row] and senders[row] are room to work in.
+    See `Links` for the gains. band[row] and senders[row] are room to work in.
     """
     _, segments, size = sinr.shape
     for n in range(len(rows)):
         if not networks[n].running:
             continue
-        count = 0
+        total, count = heard[n], 0
         for i, row in enumerate(rows[n]):
             senders[count] = i
             count += row.sending and row.uav.last_power_mw > 0
@@ -56,11 +57,12 @@ def hear_interference(
                 total[s, i] = background[n, s, i]
         add_interference(cross[n], power_mw[n], senders[:count], total)
         signal_over(serving[n], power_mw[n], total, sinr[n])
-        for s in range(1, segments):
+        band[:] = 0.0
+        for s in range(segments):
             for i in range(size):
-                total[0, i] += total[s, i]
+                band[i] += total[s, i]
         for i, row in enumerate(rows[n]):
-            row.interference = total[0, i] / segments
+            row.interference = band[i] / segments
 
 
 @stage
