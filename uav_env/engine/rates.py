@@ -12,6 +12,9 @@ from uav_env.scenario.parameters import Scenario
 class RateModel(ABC):
     """Subclass it, and name the class in `RATE_MODELS`."""
 
+    shape: link.RateBound
+    """The formula of `bound`, for kernels."""
+
     def __init__(self, scenario: Scenario) -> None:
         self.scenario = scenario
 
@@ -25,11 +28,15 @@ class RateModel(ABC):
 
 
 class Shannon(RateModel):
+    shape = link.SHANNON
+
     def bound(self, sinr: Array) -> Array:
         return link.shannon_se(sinr)
 
 
 class Attenuated(RateModel):
+    shape = link.ATTENUATED
+
     def bound(self, sinr: Array) -> Array:
         return link.attenuated_se(sinr)
 

@@ -4,6 +4,7 @@ Gains are scaled so that a segment's noise is 1, and powers are in milliwatts.
 """
 
 import math
+from typing import NamedTuple
 
 import numpy as np
 from numba import njit
@@ -13,6 +14,21 @@ from uav_env.kernels import vector_stage
 
 # The attenuated Shannon bound of TR 36.942, uplink.
 ATTENUATION, MIN_SINR, MAX_SE = 0.4, 0.1, 2.0
+
+SEGMENTS_A_LOGARITHM = 10
+"""One logarithm serves the product of this many segments; a longer product could overflow."""
+
+
+class RateBound(NamedTuple):
+    """A segment carries slope × log2(1 + min(SINR, max_sinr)), and nothing below `min_sinr`."""
+
+    slope: float = 1.0
+    min_sinr: float = 0.0
+    max_sinr: float = 1e30
+
+
+SHANNON = RateBound()
+ATTENUATED = RateBound(ATTENUATION, MIN_SINR, 2 ** (MAX_SE / ATTENUATION) - 1)
 
 
 @vector_stage
@@ -65,10 +81,9 @@ def shannon_se(sinr: Array) -> Array:
 def _add_shannon(sinr: Array, product: Array, se: Array) -> None:
     networks, segments, rows = sinr.shape
     for n in range(networks):
-        # One logarithm serves ten segments; a longer product could overflow.
-        for first in range(0, segments, 10):
+        for first in range(0, segments, SEGMENTS_A_LOGARITHM):
             product[:] = 1.0
-            for s in range(first, min(first + 10, segments)):
+            for s in range(first, min(first + SEGMENTS_A_LOGARITHM, segments)):
                 for row in range(rows):
                     product[row] *= 1 + sinr[n, s, row]
             for row in range(rows):

@@ -25,6 +25,15 @@ def fast_log(value: float) -> float:
     return float32(exponent) * float32(math.log(2)) + x * polynomial(_ARTANH, x * x)
 
 
+@njit(cache=True, fastmath=True, inline="always", error_model="numpy")
+def wide_log(value: float) -> float:
+    """Return ln(value) to about 1e-7, for a double that may lie beyond the range of singles."""
+    bits = np.float64(value).view(np.int64)
+    exponent = np.int32(np.int32(bits >> 52) - 1023)
+    mantissa = np.int64(bits - (np.int64(exponent) << 52)).view(np.float64)
+    return exponent * math.log(2) + fast_log(mantissa)
+
+
 @njit(cache=True, fastmath=True, inline="always")
 def polynomial(coefficients: tuple[np.float32, ...], x: float) -> float:
     """Return a polynomial's value. Its highest power comes first."""
