@@ -15,6 +15,7 @@ import numpy as np
 from uav_env.arrays import Array
 from uav_env.engine.state import Networks, Rows, Uavs
 from uav_env.engine.traffic import TrafficModel
+from uav_env.engine.utilities import CellUtility
 from uav_env.errors import InputError
 from uav_env.kernels import stage
 
@@ -26,6 +27,11 @@ FAIR_OFFSET = 0.01
 
 COST_PENALTY = 20.0
 """What the ground users' loss above their budget costs in "protect_ground", for each UAV."""
+
+# The stand-ins of `cell_utility`. Each gave PPO its best return on the tuning seeds.
+MIN_RATE_OFFSET = 0.3
+DELAY_OFFSET, DELAY_QUEUE_EXPONENT = 0.1, 0.5
+GROUND_PRICE = 2.0
 
 
 class Objective(ABC):
@@ -62,6 +68,10 @@ class Objective(ABC):
             networks: Records [network], as in `networks["elapsed"]`.
         """
 
+    def cell_utility(self) -> CellUtility | None:
+        """Return a cell's part of this objective, which the per-cell reward "harm" needs."""
+        return None
+
 
 def _by_network(kernel: Callable[..., None], rows: Rows, *arguments: Any) -> Array:
     """Return what a kernel writes into its last argument: zeros, one for each network."""
@@ -75,12 +85,18 @@ class MaxSumQos(Objective):
     def value(self, rows: Rows, networks: Networks) -> Array:
         return _by_network(_sum_less_shortfall, rows, networks, self.scenario.traffic.qos)
 
+    def cell_utility(self) -> CellUtility:
+        return CellUtility(linear=1.0, shortfall=QOS_PENALTY, floor=self.scenario.traffic.qos)
+
 
 class MaxSum(Objective):
     """Σ R."""
 
     def value(self, rows: Rows, networks: Networks) -> Array:
         return _by_network(_sum_less_shortfall, rows, networks, 0.0)
+
+    def cell_utility(self) -> CellUtility:
+        return CellUtility(linear=1.0)
 
 
 @stage
@@ -101,6 +117,9 @@ class MaxMin(Objective):
     def value(self, rows: Rows, networks: Networks) -> Array:
         return _by_network(_minimum, rows)
 
+    def cell_utility(self) -> CellUtility:
+        return CellUtility(inverse_square=1.0, offset=MIN_RATE_OFFSET)
+
 
 @stage
 def _minimum(rows: Rows, value: Array) -> None:
@@ -119,6 +138,9 @@ class ProportionalFairness(Objective):
 
     def value(self, rows: Rows, networks: Networks) -> Array:
         return _by_network(_sum_of_logs, rows, networks)
+
+    def cell_utility(self) -> CellUtility:
+        return CellUtility(logarithm=1.0, offset=FAIR_OFFSET)
 
 
 @stage
@@ -144,6 +166,10 @@ class ProtectGround(ProportionalFairness):
     def value(self, rows: Rows, networks: Networks) -> Array:
         overdraft = _by_network(_overdraft, rows, networks, self.scenario.ground.budget)
         return super().value(rows, networks) - COST_PENALTY * overdraft
+
+    def cell_utility(self) -> CellUtility:
+        fairness = super().cell_utility()
+        return fairness._replace(ground_penalty=COST_PENALTY, ground_price=GROUND_PRICE)
 
 
 @stage
@@ -174,6 +200,11 @@ class Delay(Objective):
     def value(self, rows: Rows, networks: Networks) -> Array:
         return _by_network(
             _time_saved_less_held, rows, networks, self.scenario.radio.tti_s, self._held_s
+        )
+
+    def cell_utility(self) -> CellUtility:
+        return CellUtility(
+            logarithm=1.0, offset=DELAY_OFFSET, queue_exponent=DELAY_QUEUE_EXPONENT, pooled=True
         )
 
 
