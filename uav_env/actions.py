@@ -14,6 +14,7 @@ from typing import Any
 import numpy as np
 from gymnasium import spaces
 from numba import njit
+from numba.extending import register_jitable
 
 from uav_env.arrays import Array
 from uav_env.errors import InputError
@@ -47,20 +48,7 @@ class ActionMap:
 
     def checked(self, action: Any, batch: tuple[int, ...] = (), flat: bool = False) -> Array:
         """Return the action as floats in its own `shape`, or say what is wrong with it."""
-        shape = batch + self._shape(flat)
-        try:
-            array = np.asarray(action)
-        except ValueError:
-            raise InputError(f"the action is ragged; it must have shape {shape}") from None
-        if array.dtype != np.float32:
-            array = _as_doubles(array)
-        if array.shape != shape:
-            raise InputError(
-                f"the action has shape {array.shape}; action={self.mode!r} takes shape {shape}"
-            )
-        if _has_nan(array.ravel()):
-            where = tuple(np.argwhere(np.isnan(array))[0].tolist())
-            raise InputError(f"the action is NaN at {where}; it must hold numbers in [-1, 1]")
+        array = checked_numbers(action, batch + self._shape(flat), f"action={self.mode!r}")
         return array.reshape(batch + self.shape) if flat else array
 
     def to_power_mw(self, action: Array, tti: int = 0) -> Array:
@@ -90,16 +78,33 @@ class ActionMap:
         """
         share = np.clip(np.asarray(power_mw) / self.p_max_mw, 0, 1)
         if self.mode == "segments":
-            level = np.sqrt(np.sqrt(np.sqrt(share)))
-        else:
-            total = share if self.mode == "schedule" else np.minimum(share.sum(axis=-1), 1)
-            level = total**0.25
+            return segment_action(share).astype(np.float32)
+        total = share if self.mode == "schedule" else np.minimum(share.sum(axis=-1), 1)
+        level = total**0.25
         if self.mode == "block":
             start = (share > 0).argmax(axis=-1)
             width = self.segments - (share[..., ::-1] > 0).argmax(axis=-1) - start
             place = start / np.maximum(self.segments - width, 1)
             level = np.stack([place, (width - 1) / max(self.segments - 1, 1), level], axis=-1)
         return (2 * level - 1).astype(np.float32)
+
+
+def checked_numbers(action: Any, shape: tuple[int, ...], mode: str) -> Array:
+    """Return an action as floats. `mode` names the option that asks for this shape."""
+    try:
+        array = np.asarray(action)
+    except ValueError:
+        raise InputError(f"the action is ragged; it must have shape {shape}") from None
+    if array.dtype != np.float32:
+        array = _as_doubles(array)
+    if array.shape != shape:
+        raise InputError(
+            f"the action has shape {array.shape}; {mode} takes shape {shape}"
+        )
+    if _has_nan(array.ravel()):
+        where = tuple(np.argwhere(np.isnan(array))[0].tolist())
+        raise InputError(f"the action is NaN at {where}; it must hold numbers in [-1, 1]")
+    return array
 
 
 def _as_doubles(action: Array) -> Array:
@@ -116,6 +121,12 @@ def _as_doubles(action: Array) -> Array:
             stacklevel=2,
         )
     return action.astype(np.float64)
+
+
+@register_jitable(inline="always")
+def segment_action(share: Any) -> Any:
+    """Return the action that puts this share of P_max on one segment. Kernels may call it too."""
+    return 2 * np.sqrt(np.sqrt(np.sqrt(share))) - 1
 
 
 @stage

@@ -32,6 +32,11 @@ class Ground:
         self._tally = np.zeros((networks, setup.rows), TALLY)
         self._cost_sum = np.zeros(networks)
 
+    @property
+    def quiet_se(self) -> Array:
+        """What each ground user would carry were the UAVs silent, [network, row]."""
+        return self._tally["quiet_se"]
+
     def begin_episodes(self, chosen: list[int]) -> None:
         self._tally[chosen], self._cost_sum[chosen] = 0, 0
 

@@ -38,11 +38,11 @@ class Observer:
         self._setup, self._ground = setup, setup.scenario.ground.enabled
         self._perfect = setup.scenario.knowledge == Knowledge()
         shape = setup.observation_space()["gain"].shape or ()
-        self._gain = np.zeros((networks, *shape), np.float32)
+        self.gain = np.zeros((networks, *shape), np.float32)
 
     def report(self, network: int, episode: Episode, wideband: Array) -> None:
         """Start an interval whose true mean gains over a segment's noise are wideband[tx, rx]."""
-        actions, seen = self._setup.actions, self._gain[network]
+        actions, seen = self._setup.actions, self.gain[network]
         if self._perfect and self._setup.options.observe == "wideband":
             np.multiply(wideband, actions.p_max_mw / actions.segments, out=seen)
         else:
@@ -58,7 +58,7 @@ class Observer:
         _encode_rows(rows, networks, constants, self._setup.terminates, features, elapsed)
         features = features[:, which]
         observation = {key: features[place] for place, key in enumerate(_KEYS)}
-        observation["gain"], observation["tti"] = self._gain[which].copy(), elapsed[which]
+        observation["gain"], observation["tti"] = self.gain[which].copy(), elapsed[which]
         if self._ground:
             observation["ground"] = rows["ground"][which].astype(np.float32)
         return observation
@@ -75,6 +75,12 @@ class Observer:
         return estimated(snr, setup.options.uavs_per_cell, knowledge, rng)
 
 
+@njit(cache=True, inline="always", error_model="numpy")
+def share_of_interval_gone(clock: int, ttis: int, shows_end: bool) -> float:
+    """Return the observation's `tti`. An episode of one interval `shows_end` with a 1."""
+    return 1.0 if shows_end and clock == ttis else clock % ttis / ttis
+
+
 @njit(cache=True, fastmath=True, error_model="numpy", nogil=True)
 def _encode_rows(
     rows: Rows,
@@ -89,8 +95,7 @@ def _encode_rows(
     active, bits_left, interference, power = features[0], features[1], features[2], features[3]
     gain, queue, rate, waiting = features[4], features[5], features[6], features[7]
     for n, network in enumerate(networks):
-        ended = shows_end and network.clock == given.ttis
-        elapsed[n, 0] = 1 if ended else network.clock % given.ttis / given.ttis
+        elapsed[n, 0] = share_of_interval_gone(network.clock, given.ttis, shows_end)
         for i, row in enumerate(rows[n]):
             uav, k = row.uav, n * size + i
             active[k] = uav.bits_left > 0
