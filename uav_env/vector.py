@@ -144,7 +144,7 @@ class UAVUplinkVectorEnv(BaseVectorEnv):
             check_whole("max_episode_steps", max_episode_steps)
         if not isinstance(autoreset_mode, AutoresetMode):
             check_choice("autoreset_mode", autoreset_mode, [mode.value for mode in AutoresetMode])
-        self.simulation: Simulation = Simulation(setup or Setup.from_options(**options), num_envs)
+        self.simulation = self._simulate(setup or Setup.from_options(**options), num_envs)
         self._set_spaces(num_envs, self.simulation.setup, AutoresetMode(autoreset_mode))
         self.render_mode = render_mode
         self._step_limit = None if max_episode_steps == -1 else max_episode_steps
@@ -193,6 +193,9 @@ class UAVUplinkVectorEnv(BaseVectorEnv):
     def close_extras(self, **_: Any) -> None:
         self.call("close")
 
+    def _simulate(self, setup: Setup, networks: int) -> Simulation:
+        return Simulation(setup, networks)
+
     def _show(self, step: Step | None, chosen: Array) -> None:
         """Tell the chosen sub-envs what to draw. In "human" mode they draw it at once."""
         for env in compress(self.sub_envs, chosen):
@@ -221,10 +224,11 @@ class UAVUplinkVectorEnv(BaseVectorEnv):
 
     def _keep_final(self, info: dict[str, Array], over: Array) -> dict[str, Any]:
         """Keep the outcomes of the episodes that are `over`, and return their last step."""
-        last, flat = self._observe(), self.setup.options.flat
+        last = self._observe()
         final = np.full(self.num_envs, None, object)
         for index in np.flatnonzero(over).tolist():
-            final[index] = last[index] if flat else {key: v[index] for key, v in last.items()}
+            by_key = isinstance(last, dict)
+            final[index] = {key: v[index] for key, v in last.items()} if by_key else last[index]
             self.just_ended[index] = self.simulation.deferred_outcome(index)
         final_info = {key: value.copy() for key, value in info.items()}
         for value in final_info.values():
