@@ -21,15 +21,20 @@ _MODULES = {
 }
 
 
-def make_sb3_env(num_envs: int, *, reward: str = "plain", **options: Any) -> Any:
+def make_sb3_env(
+    num_envs: int, *, reward: str = "plain", track: str = "central", **options: Any
+) -> Any:
     """Return the native vector env as a Stable-Baselines3 `VecEnv`.
 
     `reward` may also be "dense", or "relative:SPEC" for the margin over a baseline.
+
+    With `track` "local" or "neighbours" it is `uav_env.per_cell_env`: `num_envs` networks, with one
+    env for each of their cells. There the plain reward is "harm".
     """
     import_extra("stable_baselines3", "train")
     from agents.sb3_env import make_env
 
-    return make_env(num_envs, reward, **options)
+    return make_env(num_envs, reward, track, **options)
 
 
 def __getattr__(name: str) -> Any:

@@ -13,7 +13,9 @@ import baselines
 from agents.credit import Credit, as_info
 from baselines.registry import parse_spec
 from uav_env.arrays import Array
-from uav_env.errors import InputError
+from uav_env.cells.track import TRACKS
+from uav_env.cells.vector import PerCellVectorEnv
+from uav_env.errors import InputError, check_choice
 from uav_env.vector import Seeds, SubEnv, UAVUplinkVectorEnv
 
 
@@ -25,8 +27,10 @@ class SB3VectorEnv(VecEnv):
     """
 
     def __init__(self, num_envs: int, **options: Any) -> None:
-        self.env = env = UAVUplinkVectorEnv(num_envs, AutoresetMode.SAME_STEP, **options)
-        self.setup = env.setup
+        self._adapt(UAVUplinkVectorEnv(num_envs, AutoresetMode.SAME_STEP, **options))
+
+    def _adapt(self, env: Any) -> None:
+        self.env, self.setup, num_envs = env, env.setup, env.num_envs
         self._returns, self._lengths = np.zeros(num_envs), np.zeros(num_envs, int)
         self._made_at = time.monotonic()
         super().__init__(num_envs, env.single_observation_space, env.single_action_space)
@@ -58,7 +62,7 @@ class SB3VectorEnv(VecEnv):
         self._played = _step_played(info, done) if done.any() else info
         cut_off = {"TimeLimit.truncated": (truncated & ~terminated).tolist()}
         infos = _by_env(self._played | cut_off, self.num_envs)
-        self._returns += reward
+        self._returns += info.get("true_reward", reward)
         self._lengths += 1
         for index in np.flatnonzero(done):
             self.reset_infos[index] = {key: info[key][index] for key in self._played}
@@ -118,6 +122,29 @@ class SB3VectorEnv(VecEnv):
         return own[index], _by_env(info, self.num_envs)[index]
 
 
+class PerCellEnv(SB3VectorEnv):
+    """`uav_env.per_cell_env` for Stable-Baselines3: one env for each cell of each network.
+
+    An `episode` holds the network's true return. An env's attributes are those of its network.
+    """
+
+    def __init__(self, networks: int, **options: Any) -> None:
+        self._adapt(PerCellVectorEnv(networks, autoreset_mode=AutoresetMode.SAME_STEP, **options))
+        self.track, self.fields, self.cells = self.env.track, self.env.fields, self.env.cells
+
+    def get_images(self) -> list[Any]:
+        return [picture for picture in self.env.render() for _ in range(self.cells)]
+
+    def env_method(self, method_name: str, *args: Any, indices: Any = None, **kwargs: Any) -> list:
+        if method_name == "reset":
+            raise InputError("a network's cells cannot be reset one by one: call reset()")
+        return super().env_method(method_name, *args, indices=indices, **kwargs)
+
+    def _sub_envs(self, indices: Any) -> list[SubEnv]:
+        networks = self.env.networks.sub_envs
+        return [networks[index // self.env.cells] for index in self._get_indices(indices)]
+
+
 class RelativeRewardEnv(SB3VectorEnv):
     """Rewards the margin over a baseline that plays the same networks in a twin env."""
 
@@ -164,7 +191,11 @@ class DenseRewardEnv(SB3VectorEnv):
         return observation, rewards.by_row.sum(axis=1, dtype=np.float32), done, infos
 
 
-def make_env(num_envs: int, reward: str, **options: Any) -> SB3VectorEnv:
+def make_env(num_envs: int, reward: str, track: str = "central", **options: Any) -> SB3VectorEnv:
+    check_choice("track", track, TRACKS)
+    if track != "central":
+        reward = "harm" if reward == "plain" else reward
+        return PerCellEnv(num_envs, reward=reward, track=track, **options)
     kind, colon, baseline = str(reward).partition(":")
     if (kind, colon) == ("relative", ":"):
         return RelativeRewardEnv(num_envs, baseline, **options)
