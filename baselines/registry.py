@@ -2,10 +2,11 @@
 
 from typing import Any
 
+from baselines.cells import CELL_POLICIES, CellPolicy
 from baselines.experts import EXPERTS
 from baselines.policies import lte, optimizers, pricing
 from baselines.policies.base import Policy
-from baselines.policies.wrappers import setup_of
+from baselines.policies.wrappers import setup_of, track_of
 from uav_env.errors import InputError, check_choice
 from uav_env.validated import Settings
 
@@ -32,33 +33,42 @@ POLICIES: dict[str, type[Policy]] = {
 """The class of each baseline, by its name in a spec."""
 
 
-def parse_spec(spec: str) -> tuple[type[Policy], Settings]:
+def parse_spec(spec: str) -> tuple[Any, Settings]:
     """Return the class that a spec names, and its checked options."""
     name, _, listed = str(spec).lower().partition(":")
-    check_choice("policy", name.strip(), POLICIES)
+    known = {**POLICIES, **CELL_POLICIES}
+    check_choice("policy", name.strip(), known)
     values: dict[str, str] = {}
     for item in filter(None, listed.split(",")):
         key, equals, value = (part.strip() for part in item.partition("="))
         if not equals or key in values:
             raise InputError(f"{spec}: write each option once, as name=value; got {item!r}")
         values[key] = value
-    policy = POLICIES[name.strip()]
+    policy = known[name.strip()]
     try:
         return policy, policy.Options(**values)
     except InputError as error:
         raise InputError(f"{spec}: {error}") from None
 
 
-def make_policy(spec: str, env: Any) -> Policy:
+def make_policy(spec: str, env: Any) -> Any:
     """Return a baseline policy.
 
     Args:
-        spec: A name in `POLICIES`, with any options: "td_maxsum_qos:solver=fast,qos=0.5".
+        spec: A name in `POLICIES` or `CELL_POLICIES`, with any options:
+            "td_maxsum_qos:solver=fast,qos=0.5".
         env: An env, a vector env (Stable-Baselines3's too), or a `Setup`.
     """
     policy, options = parse_spec(spec)
-    setup = setup_of(env)
+    setup, track = setup_of(env), track_of(env)
     try:
+        if issubclass(policy, CellPolicy):
+            return policy(setup, options, track)
+        if track is not None:
+            raise InputError(
+                f"this policy needs the whole network's observation, which track={track.name!r} "
+                f"does not give. The per-cell baselines are {', '.join(CELL_POLICIES)}"
+            )
         return policy(setup, options)
     except InputError as error:
         raise InputError(f"{spec}: {error}") from None

@@ -12,6 +12,7 @@ import gymnasium as gym
 import numpy as np
 from gymnasium.utils.env_checker import data_equivalence
 
+from uav_env.cells.track import Track
 from uav_env.engine.setup import Setup
 from uav_env.errors import InputError
 
@@ -46,6 +47,12 @@ def setup_of(env: Any) -> Setup:
     if getattr(env, "unwrapped", env) is not env:
         return setup_of(env.unwrapped)
     raise InputError(f"{env!r} is not a UAVUplink environment")
+
+
+def track_of(env: Any) -> Track | None:
+    """Return the per-cell track that an env is on; None if it is on the central one."""
+    track = getattr(getattr(env, "unwrapped", env), "track", None)
+    return track if isinstance(track, Track) else None
 
 
 def _setup_in_other_processes(env: Any) -> Setup:
