@@ -6,18 +6,12 @@ from functools import partial
 from typing import Any
 
 import gymnasium as gym
-import numpy as np
 
 from baselines import solve
 from benchmarks.commits import rival, side_by_side
 from benchmarks.env_workloads import resets, steps, vector_steps
-from benchmarks.measuring import Figure, against, drops, median_seconds, peak_bytes
+from benchmarks.measuring import Figure, against, drops, median_seconds, medians, peak_bytes
 from uav_env import ENV_ID
-
-
-def _medians(*workloads: Callable[[], float], rounds: int = 25) -> list[float]:
-    seconds = [[workload() for workload in workloads] for _ in range(1 + rounds)]
-    return np.median(seconds[1:], axis=0).tolist()
 
 
 def _ratio(name: str, first_s: float, second_s: float, **target: Any) -> Figure:
@@ -25,13 +19,13 @@ def _ratio(name: str, first_s: float, second_s: float, **target: Any) -> Figure:
 
 
 def single_env() -> Iterator[Figure]:
-    ours, theirs = _medians(steps(), steps("CartPole-v1"))
+    ours, theirs = medians(steps(), steps("CartPole-v1"))
     yield _ratio("env.step, in CartPole-v1 steps", ours, theirs, at_most=8)
 
 
 def vector_env() -> Iterator[Figure]:
     for traffic in ("full_buffer", "bursty"):
-        ours, theirs = _medians(*(vector_steps(mode, traffic=traffic) for mode in (None, "sync")))
+        ours, theirs = medians(*(vector_steps(mode, traffic=traffic) for mode in (None, "sync")))
         detail = f"{1 / ours:,.0f} against {1 / theirs:,.0f} steps/s"
         yield Figure(
             f"vector env of 64 over SyncVectorEnv, {traffic}", theirs / ours, "×", 3, detail=detail
@@ -41,7 +35,7 @@ def vector_env() -> Iterator[Figure]:
 def vector_workers() -> Iterator[Figure]:
     """The more work a step holds for the same data, the more a second process gives."""
     for task in ("qos", "coexistence", "flight"):
-        one, two = _medians(*(vector_steps(task=task, workers=n) for n in (1, 2)), rounds=9)
+        one, two = medians(*(vector_steps(task=task, workers=n) for n in (1, 2)), rounds=9)
         yield _ratio(f"vector env of 64, two workers over one, {task}", one, two)
 
 
@@ -54,10 +48,10 @@ def standard_network() -> Iterator[Figure]:
         link = {"radio": {"rate_model": "mcs"}, "link": {"adaptation": adaptation}}
         pairs[f"link adaptation, {adaptation}"] = full | link, full
     for name, pair in pairs.items():
-        ours, theirs = _medians(*(steps(scenario=scenario) for scenario in pair))
+        ours, theirs = medians(*(steps(scenario=scenario) for scenario in pair))
         yield _ratio(f"a step with {name}, in plain ones", ours, theirs, at_most=2)
     names = ("urban_macro", "3gpp_uma", "3gpp_rma")
-    usual, *others = _medians(*(resets(scenario=name) for name in names))
+    usual, *others = medians(*(resets(scenario=name) for name in names))
     for name, seconds in zip(names[1:], others, strict=True):
         yield _ratio(f"a reset of {name}, in urban_macro's", seconds, usual, at_most=3)
 

@@ -49,6 +49,12 @@ def median_seconds(*functions: Callable[[], Any], rounds: int) -> list[float]:
     return np.median(seconds, axis=0).tolist()
 
 
+def medians(*workloads: Callable[[], float], rounds: int = 25) -> list[float]:
+    """Run workloads that return their own seconds in turn. The first round is left out."""
+    seconds = [[workload() for workload in workloads] for _ in range(1 + rounds)]
+    return np.median(seconds[1:], axis=0).tolist()
+
+
 def peak_bytes(function: Callable[[], Any]) -> int:
     tracemalloc.start()
     try:
