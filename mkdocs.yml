@@ -32,6 +32,7 @@ nav:
           - tasks/scheduling.md
           - tasks/coexistence.md
           - tasks/flight.md
+      - Tracks: tracks.md
       - leaderboard.md
       - evaluation.md
       - training.md
