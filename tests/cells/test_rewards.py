@@ -22,6 +22,9 @@ CASES = {
     "two a cell": {"objective": "proportional_fair", "uavs_per_cell": 2},
     "attenuated": {"scenario": {"radio": {"rate_model": "attenuated"}}},
     "link adaptation": {"scenario": {"radio": {"rate_model": "mcs"}}},
+    "outer loop": {
+        "scenario": {"radio": {"rate_model": "mcs"}, "link": {"adaptation": "outer_loop"}}
+    },
     "ground users": {"objective": "protect_ground", "scenario": GROUND},
     "bursty": {"objective": "delay", "traffic": "bursty", "scenario": {"traffic": SHORT}},
     "bursty, three a cell": {
@@ -74,7 +77,7 @@ def test_harm_is_the_own_gain_less_what_silence_would_give_the_others(options):
     seen, _ = envs.reset(seed=3)
     for tti in range(60 if setup.bursty else 20):
         fields = envs.track.decode(seen)
-        if tti % 20 == 0:
+        if tti % 20 == 0 or setup.scenario.link.adaptation == "outer_loop":
             gain, paid, costs = envs.simulation.true_gains(0), 0, []
             parts = PlainParts(setup, fields["queue"].round())
         seen, reward, _, _, info = envs.step(rng.uniform(-0.5, 1, envs.action_space.shape))

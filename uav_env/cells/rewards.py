@@ -3,6 +3,9 @@
 A part is (the share of the interval in which it had bits to send) × utility(its mean rate over
 that time). The cost is what the other cells' parts would have gained had this cell been silent in
 this TTI. Rates are the rate model's bound, so under link adaptation they are Shannon's.
+
+An outer loop of link adaptation loses blocks whenever the SINR jumps, so there it must not pay to
+take turns in time: each TTI is judged by its own rates alone.
 """
 
 import math
@@ -43,6 +46,8 @@ class Harm:
         reward, ttis = np.zeros((len(rows), setup.cells)), setup.actions.ttis
         gains = links.cross, links.serving, links.heard
         _silence_each_cell(*gains, power_mw, rows, self._bound, se, self._room)
+        if setup.scenario.has_outer_loop:
+            self._parts[:, :WEIGHT] = 0
         _add_parts(se, rows, weights, ttis, self._parts, reward, self._room)
         if quiet_se is not None and weights.ground_penalty:
             penalty, budget = weights.ground_penalty, setup.scenario.ground.budget

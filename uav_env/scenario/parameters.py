@@ -291,6 +291,11 @@ class Scenario(Settings):
         return self.ground.building_loss or ("low" if self.terrain == "rma" else "legacy")
 
     @property
+    def has_outer_loop(self) -> bool:
+        """Whether link adaptation picks each scheme by the last SINR."""
+        return self.radio.rate_model == "mcs" and self.link.adaptation == "outer_loop"
+
+    @property
     def p_max_mw(self) -> float:
         return 10 ** (self.uav.p_max_dbm / 10)
 
