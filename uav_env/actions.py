@@ -98,9 +98,7 @@ def checked_numbers(action: Any, shape: tuple[int, ...], mode: str) -> Array:
     if array.dtype != np.float32:
         array = _as_doubles(array)
     if array.shape != shape:
-        raise InputError(
-            f"the action has shape {array.shape}; {mode} takes shape {shape}"
-        )
+        raise InputError(f"the action has shape {array.shape}; {mode} takes shape {shape}")
     if _has_nan(array.ravel()):
         where = tuple(np.argwhere(np.isnan(array))[0].tolist())
         raise InputError(f"the action is NaN at {where}; it must hold numbers in [-1, 1]")

@@ -44,7 +44,7 @@ class CellObserver:
         self._shows_end, cells = setup.terminates, setup.cells
         self._full_power_snr = setup.scenario.p_max_mw / setup.scenario.radio.noise_mw
         self._gains = np.zeros((networks, cells, track.size), np.float32)  # other fields are 0
-        self._neighbours = np.zeros((networks, cells, track.neighbours), np.int64)
+        self.neighbours = np.zeros((networks, cells, track.neighbours), np.int64)
         self._neighbour_snr = np.zeros((networks, setup.rows, track.neighbours), np.float32)
         slots = track.delay_ttis + 1 if track.neighbours else 0
         self._reports = np.zeros((networks, slots, cells, GROUND + 1, track.sub_bands), np.float32)
@@ -54,7 +54,7 @@ class CellObserver:
 
     def begin_interval(self, network: int, rows: Array, reported: Array) -> None:
         """Take the gains [tx, rx] that the UAVs report, on the scale of the central observation."""
-        chosen = self._neighbours[network], self._neighbour_snr[network]
+        chosen = self.neighbours[network], self._neighbour_snr[network]
         _note_gains(
             rows, reported, self._full_power_snr, self._starts, self._gains[network], *chosen
         )
@@ -73,8 +73,8 @@ class CellObserver:
         if self._track.neighbours:
             worth = np.empty(rows.shape)
             _send_reports(rows, networks, *by_cell, self._utility, at, seen, self._reports, worth)
-            _hear_reports(self._reports, networks, self._neighbours, at, seen)
-            gains = self._neighbours, self._neighbour_snr, self._full_power_snr
+            _hear_reports(self._reports, networks, self.neighbours, at, seen)
+            gains = self.neighbours, self._neighbour_snr, self._full_power_snr
             _weigh_powers(self._reports, rows, networks, *gains, worth, *by_cell, at, seen)
         return seen
 

@@ -45,6 +45,23 @@ class CellSimulation(Simulation):
         state = self.rows, self.networks, self._constants
         return self._cell_observer.observe(*state, self._measured)
 
+    @property
+    def neighbours(self) -> Array:
+        """The cells whose reports each cell gets, [network, cell, neighbour]; −1 for none."""
+        return self._cell_observer.neighbours
+
+    def sub_band_snr(self) -> tuple[Array, Array]:
+        """Return the true SNRs at full power, for a model-aware loss. Idle rows' mean nothing.
+
+        They are serving[network, sub-band, row] and cross[network, sub-band, tx, rx].
+        """
+        links, track = self._links, self.track
+        networks, rows = self.rows.shape
+        cut, scale = (track.sub_bands, -1, rows), self.setup.actions.p_max_mw / track.segments
+        serving = links.serving.reshape(networks, *cut).mean(axis=2)
+        cross = links.cross.reshape(networks, rows, *cut).mean(axis=3).swapaxes(1, 2)
+        return scale * serving, scale * np.ascontiguousarray(cross)
+
     def _begin_episodes(self, rngs: dict[int, np.random.Generator], drop: int | None) -> None:
         self._measured.begin_episodes(list(rngs))
         self._cell_observer.begin_episodes(list(rngs))

@@ -167,15 +167,19 @@ class Track:
         """Return the space of one cell's action: [row, sub-band], flattened."""
         return spaces.Box(-1, 1, (self.rows * self.sub_bands,), np.float32)
 
-    def decode(self, observation: Array) -> Observation:
-        """Return the fields of observations [..., size] in their own shapes and linear units."""
+    def checked_observation(self, observation: Any) -> Array:
+        """Return observations [..., size] as floats, or say that they are of another track."""
         observation = np.asarray(observation, np.float32)
         if observation.shape[-1:] != (self.size,):
             raise InputError(
                 f"the observation has shape {observation.shape}; on track {self.name!r} with "
                 f"{self.sub_bands} sub-bands, a cell's has {self.size} values"
             )
-        decoded = {}
+        return observation
+
+    def decode(self, observation: Array) -> Observation:
+        """Return the fields of observations [..., size] in their own shapes and linear units."""
+        observation, decoded = self.checked_observation(observation), {}
         for name, place in self.fields.items():
             values, scale = np.array(observation[..., place]), FIELDS[name].scale
             values = values if scale is None else np.exp(values / scale) - 1
@@ -186,6 +190,12 @@ class Track:
         """Return the share of P_max that actions [..., size] put on [..., row, sub-band]."""
         by_segment = self._action_map.to_power_mw(self.by_segment(np.asarray(action)))
         return by_segment.reshape(*by_segment.shape[:-1], self.sub_bands, -1).sum(axis=-1)
+
+    def last_density(self, decoded: Observation) -> Array:
+        """Return the last powers [..., row, sub-band], where 1 on every sub-band is P_max."""
+        action = decoded["last_action"]
+        share = self.power_share(action.reshape(*action.shape[:-2], self.rows * self.sub_bands))
+        return (share * self.sub_bands).astype(np.float32)
 
     def action_for(self, share: Array) -> Array:
         """Return the actions that put these shares of P_max on [..., row, sub-band]."""
