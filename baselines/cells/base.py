@@ -8,7 +8,7 @@ from typing import Any, ClassVar
 
 import numpy as np
 
-from uav_env.arrays import Array, Observation
+from uav_env.arrays import Array
 from uav_env.cells.track import Track
 from uav_env.engine.setup import Setup
 from uav_env.errors import InputError
@@ -25,7 +25,7 @@ class CellPolicy(ABC):
     """
 
     Options: ClassVar[type[Settings]] = Settings
-    needs_reports: ClassVar[bool] = False
+    needs_reports = False
 
     def __init__(self, setup: Setup, options: Any, track: Track | None) -> None:
         if track is None or (self.needs_reports and not track.neighbours):
@@ -42,8 +42,8 @@ class CellPolicy(ABC):
         return None
 
     @abstractmethod
-    def power_shares(self, seen: Observation, state: Any) -> tuple[Array, Any]:
-        """Return the shares of P_max [cell, row, sub-band] for decoded fields, and the state."""
+    def act(self, observations: Array, state: Any) -> tuple[Array, Any]:
+        """Return the actions for observations [cell, value], and the state."""
 
     def predict(
         self,
@@ -53,8 +53,7 @@ class CellPolicy(ABC):
         deterministic: bool = True,
     ) -> tuple[Array, Any]:
         """Return the action of one cell, or the actions of a batch of cells, and the state."""
-        share, state = self.power_shares(self.track.decode(np.atleast_2d(observation)), state)
-        action = self.track.action_for(share)
+        action, state = self.act(self.track.checked_observation(np.atleast_2d(observation)), state)
         return action[0] if np.ndim(observation) == 1 else action, state
 
 

@@ -32,20 +32,21 @@ class LocalResponse(CellPolicy):
     def sub_bands(cls, setup: Setup) -> int:
         return usable_sub_bands(int(tuned_values(cls.name, setup)["sub_bands"]), setup)
 
-    def power_shares(self, seen: Observation, state: Memory | None) -> tuple[Array, Memory]:
+    def act(self, observations: Array, state: Memory | None) -> tuple[Array, Memory]:
+        seen = self.track.decode(observations)
         # A caller that drops the state gets the one from the last call.
         self._memory = memory = self._advanced(state or self._memory, seen)
         local = Local(*(seen[name] for name in Local._fields))
         floor, track = self.setup.scenario.traffic.qos, self.track
         density = respond(local, self._reports(seen), memory, self.tunings, floor, track.ttis)
-        return density / track.sub_bands, memory
+        return track.action_for(density / track.sub_bands), memory
 
     def _advanced(self, memory: Memory | None, seen: Observation) -> Memory:
         """Return a copy of the memory with the last TTI's powers in it."""
-        last = self.track.power_share(seen["last_action"].reshape(len(seen["tti"]), -1))
+        last = self.track.last_density(seen)
         remembered = 1 + self.track.delay_ttis * self.needs_reports
         powers = np.zeros((len(last), remembered, *last.shape[1:]))
-        powers[:, 0] = last * self.track.sub_bands
+        powers[:, 0] = last
         if memory is None or len(memory.age) != len(last):
             return Memory(powers, np.zeros(last.shape), np.zeros(len(last)))
         # A cell that has neither sent nor heard anything is at the start of an episode.

@@ -31,13 +31,14 @@ class CellOpenLoop(CellPolicy):
     def sub_bands(cls, setup: Setup) -> int:
         return 1 if setup.options.uavs_per_cell == 1 else setup.actions.segments
 
-    def power_shares(self, seen: Observation, state: Any) -> tuple[Array, Any]:
+    def act(self, observations: Array, state: Any) -> tuple[Array, Any]:
         """The UAVs of a cell split the band."""
+        seen = self.track.decode(observations)
         active, track = seen["active"] > 0, self.track
         own = equal_parts(active.ravel(), track.rows, track.sub_bands).reshape(*active.shape, -1)
         band = 1 / np.maximum(active.sum(axis=1, keepdims=True), 1)
         each = self._share(seen, band) / np.maximum(own.sum(axis=2), 1)
-        return own * each[..., None], state
+        return track.action_for(own * each[..., None]), state
 
     def _share(self, seen: Observation, band: Array) -> Array:
         """Return each row's power over P_max, when it sends on this share of the band."""
@@ -65,7 +66,7 @@ class CellClosedLoop(CellOpenLoop):
 
     def _share(self, seen: Observation, band: Array) -> Array:
         loop, open_loop = self.loop, super()._share(seen, band)
-        by_sub_band = self.track.power_share(seen["last_action"].reshape(len(band), -1))
+        by_sub_band = self.track.last_density(seen) / self.track.sub_bands
         last, used = by_sub_band.sum(axis=2), np.maximum((by_sub_band > 0).sum(axis=2), 1)
         target_db = loop.target_db + loop.slope * (to_db(seen["gain"]) - TYPICAL_SNR_DB)
         target_db -= loop.backoff * (to_db(last) - to_db(open_loop))

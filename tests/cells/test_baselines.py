@@ -75,9 +75,10 @@ def test_the_response_is_the_optimum_of_utility_less_price():
     price = 3.0
     plain = {"contrast": 0, "far_cells": 0, "first_tilt": 0, "typical_interference": 1e9}
     policy.tunings = as_records([Tuning(price=price * 1e9, offset=0.05, **plain)])
-    seen = envs.track.decode(envs.reset(seed=0)[0][:1])
-    seen["cross_gain"][..., 0], seen["interference"][:] = 1, [1, 2, 4, 300]
-    gain, heard = float(seen["gain"][0, 0]), 1 + seen["interference"][0].astype(float)
+    seen, heard = envs.reset(seed=0)[0][0], np.array([2, 3, 5, 300])
+    seen[envs.fields["cross_gain"].start] = np.log10(1 + 1) / 2
+    seen[envs.fields["interference"]] = np.log10(heard) / 2
+    gain = float(envs.track.decode(seen)["gain"][0])
 
     def loss(power):  # the price is in nats of rate, and the utility's slope by the bit
         se = np.log2(1 + gain * power / heard).mean()
@@ -85,7 +86,9 @@ def test_the_response_is_the_optimum_of_utility_less_price():
 
     best = minimize(loss, np.full(4, 0.1), bounds=[(0, 1)] * 4, tol=1e-12).x
     assert best[-1] == 0 < best[-2]
-    np.testing.assert_allclose(4 * policy.power_shares(seen, None)[0][0, 0], best, atol=1e-3)
+    np.testing.assert_allclose(
+        4 * envs.track.power_share(policy.predict(seen)[0])[0], best, atol=1e-3
+    )
 
 
 @pytest.mark.parametrize(
