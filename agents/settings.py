@@ -7,20 +7,23 @@ from typing import Any, Literal
 from pydantic import Field, TypeAdapter, ValidationError
 
 from uav_env.actions import ActionMap
+from uav_env.cells.simulation import REWARDS
 from uav_env.engine.objectives import ObjectiveName
 from uav_env.errors import InputError, check_choice, check_whole
 from uav_env.seeds import MAX_SEED
 from uav_env.tasks import TASKS, task_options
 from uav_env.validated import Settings
 
-Algorithm = Literal["ppo", "sac", "imitate", "unrolled", "reinforce"]
+Algorithm = Literal["ppo", "sac", "imitate", "unrolled", "reinforce", "mappo"]
 AgentAction = Literal["wideband", "segments", "schedule"]
-NetworkKind = Literal["layered", "recurrent"]
+NetworkKind = Literal["layered", "recurrent", "mlp", "water_filling"]
+TrackName = Literal["central", "local", "neighbours"]
 Observe = Literal["wideband", "segments"]
 
 DEFAULT_STEPS = {"ppo": 300_000, "sac": 40_000, "imitate": 100_000, "unrolled": 30_000}
 DEFAULT_RATES = {"ppo": 5e-3, "sac": 5e-3, "imitate": 1e-2, "unrolled": 3e-3, "reinforce": 5e-3}
 DEFAULT_MINUTES, TASK_MINUTES = 9.5, 14.0
+MAX_WIDTH = 1024
 LIMITS = {"steps": 10**12, "minutes": 10**6, "learning_rate": 1}
 
 LAYERED = {"action": "wideband", "rounds": 3, "later_rounds": 0, "shakes": 0, "width": 16}
@@ -36,6 +39,17 @@ TASK_DEFAULTS: dict[str, dict[str, Any]] = {
     "flight": {"later_rounds": 0},  # link adaptation needs the powers to stay the same
 }
 """The settings in which a task differs from those defaults."""
+
+CELL_NETWORKS = {"ppo": "mlp", "sac": "mlp", "mappo": "mlp", "unrolled": "water_filling"}
+CELL_DEFAULTS: dict[str, dict[str, Any]] = {
+    "ppo": {"width": 64, "learning_rate": 3e-3, "steps": 3_000_000},
+    "mappo": {"width": 64, "learning_rate": 3e-3, "steps": 3_000_000},
+    "sac": {"width": 64, "learning_rate": 2e-3, "steps": 1_000_000},
+    "unrolled": {"width": 32, "learning_rate": 6e-3, "steps": 12_000_000},
+}
+"""On a per-cell track: each algorithm's network, and its defaults. A step is one cell's."""
+
+CENTRAL_ONLY = ("action", "observe", "rounds", "later_rounds", "shakes")
 
 EXPERTS = {
     "max_min": "td_maxmin:solver=fast",
@@ -55,7 +69,7 @@ class Architecture(Settings):
     rounds: int = Field(ge=1, le=256)
     later_rounds: int = Field(default=0, ge=0, le=256)
     shakes: int = Field(default=0, ge=0, le=1000)
-    width: int = Field(ge=1, le=1024)
+    width: int = Field(ge=1, le=MAX_WIDTH)
 
     @property
     def domain(self) -> Literal["frequency", "time"]:
@@ -78,7 +92,8 @@ class Training:
     """A benchmark task. It fixes the network, the objective and the expert."""
     algo: Algorithm | None = None
     """reinforce (a task's default), ppo (otherwise) and sac are model-free; imitate copies
-    --expert; unrolled differentiates the rates."""
+    --expert; unrolled differentiates the rates. On a per-cell track: ppo (the default), sac,
+    mappo (PPO with a central critic) or unrolled."""
     objective: ObjectiveName | None = None
     """What the agent maximises; by default proportional_fair."""
     network: NetworkKind | None = None
@@ -88,14 +103,15 @@ class Training:
     observe: Observe | None = None
     """Whether the recurrent network sees one gain for the band, or one for each segment."""
     reward: str = "plain"
-    """For ppo and sac: or dense, or relative:SPEC, the margin over a baseline."""
+    """For ppo and sac: or dense, or relative:SPEC, the margin over a baseline. On a per-cell
+    track plain means harm; there are also individual and shared."""
     expert: str | None = None
     """The baseline that imitate copies, and that validation compares with."""
     init: str | None = None
     """A run folder, or pretrained:NAME, whose weights to start from."""
     steps: int | None = None
     """Env steps to train for. With neither this nor --minutes: a default, within 10 minutes,
-    or 15 for a task."""
+    or 15 for a task. On a per-cell track every cell's step counts."""
     minutes: float | None = None
     """Time to train for."""
     seed: int = 0
@@ -110,13 +126,25 @@ class Training:
     shakes: int | None = None
     """How often the recurrent agent adds noise to an interval's first plan, to improve it."""
     width: int | None = None
-    """The size of the hidden layers: by default 16, or 8 in the recurrent network."""
+    """The size of the hidden layers: by default 16, or 8 in the recurrent network; on a per-cell
+    track 64, or 32 under unrolled."""
+    track: TrackName = "central"
+    """What the agent knows. On local and neighbours, one network is shared by the cells."""
+    sub_bands: int | None = None
+    """On a per-cell track, how many powers each UAV has; by default 4."""
 
     def resolved(self) -> "Training":
         """Return the same choices, checked, with every default filled in."""
         self._check_values()
         training = self._with_task()
+        if self.per_cell:
+            return training._resolved_for_cells()
         usual = self.recurrent or (self.task is not None and self.network is None)
+        if self.algo == "mappo" or self.network in CELL_NETWORKS.values() or self.sub_bands:
+            raise InputError(
+                "--algo mappo, --sub-bands and the networks mlp and water_filling decide cell by "
+                "cell: add --track local or --track neighbours"
+            )
         algo = training.algo or ("reinforce" if usual else "ppo")
         recurrent = algo == "reinforce" or (algo == "unrolled" and self.task is not None)
         training = training.filled(
@@ -149,12 +177,23 @@ class Training:
         return self.network == "recurrent"
 
     @property
+    def per_cell(self) -> bool:
+        return self.track != "central"
+
+    @property
+    def track_options(self) -> dict[str, Any]:
+        """The options that a per-cell agent's env must have beside `env_options`."""
+        return {"track": self.track, "sub_bands": self.sub_bands}
+
+    @property
     def architecture(self) -> Architecture:
         return Architecture(**{name: getattr(self, name) for name in Architecture.model_fields})
 
     @property
     def env_options(self) -> dict[str, Any]:
         """The options that the agent's env must have."""
+        if self.per_cell:
+            return {"objective": self.objective}
         plans = (self.algo == "unrolled" and not self.recurrent) or self.action == "schedule"
         options = {"action": self.action, "step": "interval" if plans else "tti"}
         return options | {"observe": self.observe, "objective": self.objective}
@@ -167,6 +206,24 @@ class Training:
         if self.objective not in (None, objective):
             raise InputError(f"task {self.task!r} fixes the objective: leave out --objective")
         return self.filled(objective=objective, expert=TASKS[self.task].expert)
+
+    def _resolved_for_cells(self) -> "Training":
+        algo = self.algo or ("unrolled" if self.network == "water_filling" else "ppo")
+        check_choice(f"algo for the track {self.track!r}:", algo, CELL_NETWORKS)
+        if self.network not in (None, CELL_NETWORKS[algo]):
+            raise InputError(f"on a per-cell track, {algo} trains --network {CELL_NETWORKS[algo]}")
+        for name in CENTRAL_ONLY:
+            if getattr(self, name) is not None:
+                raise InputError(f"--{name.replace('_', '-')} is for the central track")
+        check_choice("reward", self.reward, ["plain", *(REWARDS if algo != "unrolled" else ())])
+        defaults = CELL_DEFAULTS[algo] | {"minutes": DEFAULT_MINUTES}
+        if self.steps is not None or self.minutes is not None:
+            del defaults["steps"], defaults["minutes"]
+        training = self.filled(
+            algo=algo, network=CELL_NETWORKS[algo], objective="proportional_fair", **defaults
+        )
+        check_whole("width", training.width, 1, MAX_WIDTH)
+        return training.filled(expert=EXPERTS.get(training.objective or "", "td_fair"))
 
     def _network_defaults(self) -> dict[str, Any]:
         if self.recurrent:
