@@ -6,13 +6,15 @@ from typing import Any
 
 import numpy as np
 
+from agents.cells.agent import CELL_AGENTS
 from agents.layered.agent import IntervalAgent, TtiAgent
 from agents.layered.compiled import CompiledLayered
 from agents.recurrent.agent import RecurrentAgent
 from agents.recurrent.compiled import CompiledRecurrent
 from agents.runs import WEIGHTS, Run, load_tensors, open_run
 from baselines.policies.base import Policy
-from baselines.policies.wrappers import setup_of
+from baselines.policies.wrappers import setup_of, track_of
+from uav_env.arrays import Array
 from uav_env.engine.setup import Setup
 from uav_env.errors import InputError
 
@@ -28,12 +30,17 @@ def as_policy(network: CompiledNetwork, step: str, setup: Setup) -> Policy:
     return TtiAgent(setup, network) if step == "tti" else IntervalAgent(setup, network)
 
 
-def load_network(run: Run) -> CompiledNetwork:
-    """Return a run's best network, ready to act."""
-    architecture, path = run.training.architecture, run.folder / WEIGHTS
-    weights, _ = load_tensors(path)
+def load_weights(run: Run) -> dict[str, Array]:
+    """Return a run's best weights."""
+    weights, _ = load_tensors(path := run.folder / WEIGHTS)
     if not all(np.isfinite(values).all() for values in weights.values()):
         raise InputError(f"{path} is damaged: some weights are not finite")
+    return weights
+
+
+def load_network(run: Run) -> CompiledNetwork:
+    """Return a central run's best network, ready to act."""
+    architecture, path, weights = run.training.architecture, run.folder / WEIGHTS, load_weights(run)
     kind = CompiledRecurrent if run.training.recurrent else CompiledLayered
     try:
         return kind(architecture, weights)
@@ -41,14 +48,20 @@ def load_network(run: Run) -> CompiledNetwork:
         raise InputError(f"{path} does not fit its run's network: {architecture}") from None
 
 
-def load_agent(source: str | Path, env: Any) -> Policy:
+def load_agent(source: str | Path, env: Any) -> Any:
     """Return the policy in a run folder, or the one that "pretrained:NAME" names, for an env.
 
-    It has Stable-Baselines3's `predict`, and runs without torch.
+    It has Stable-Baselines3's `predict`, and runs without torch. An agent of a per-cell track
+    needs an env on that track, and takes the observations of one cell or of many.
     """
-    run = open_run(source)
-    network = load_network(run)
+    run, track = open_run(source), track_of(env)
+    training = run.training
+    network: Any = load_weights(run) if training.per_cell else load_network(run)
     try:
+        if training.per_cell:
+            return CELL_AGENTS[training.network](setup_of(env), training, track, network)
+        if track is not None:
+            raise InputError("this agent needs the whole network's observation, not one cell's")
         policy = as_policy(network, run.training.env_options["step"], setup_of(env))
     except InputError as error:
         raise InputError(f"{source}: {error}") from None

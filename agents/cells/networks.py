@@ -1,0 +1,61 @@
+"""The per-cell networks in torch."""
+
+import torch
+from torch import Tensor, nn
+
+from agents.cells.water_filling import WaterFilling, layer_shapes
+from uav_env.cells.track import Track
+
+QUIET_START = 0.1  # scales the first weights of an output layer, so that it starts near zero
+LEAST_SPREAD = 0.1  # an input that hardly varies is not blown up
+
+
+class Standardise(nn.Module):
+    """Shifts and scales the first `size` inputs, and drops any others. They are a critic's."""
+
+    mean: Tensor
+    spread: Tensor
+
+    def __init__(self, size: int) -> None:
+        super().__init__()
+        self.register_buffer("mean", torch.zeros(size))
+        self.register_buffer("spread", torch.ones(size))
+
+    def fit(self, samples: Tensor) -> None:
+        samples = samples[:, : len(self.mean)]
+        self.mean[:], self.spread[:] = samples.mean(0), samples.std(0).nan_to_num() + LEAST_SPREAD
+
+    def forward(self, inputs: Tensor) -> Tensor:
+        return (inputs[:, : len(self.mean)] - self.mean) / self.spread
+
+
+class Mlp(nn.Module):
+    """A multilayer perceptron with two hidden layers. It knows nothing of radio."""
+
+    def __init__(self, track: Track, width: int) -> None:
+        super().__init__()
+        self.body = hidden_layers(track.size, width)
+        self.head = _quiet(nn.Linear(width, track.rows * track.sub_bands))
+
+
+def hidden_layers(inputs: int, width: int) -> nn.Sequential:
+    first, second = nn.Linear(inputs, width), nn.Linear(width, width)
+    return nn.Sequential(Standardise(inputs), first, nn.ReLU(), second, nn.ReLU())
+
+
+class WaterFillingNetwork(nn.ModuleDict):
+    """The layers of `water_filling.WaterFilling`."""
+
+    def __init__(self, track: Track, width: int) -> None:
+        shapes = layer_shapes(width, listens=track.neighbours > 0)
+        super().__init__({name: nn.Linear(*shape) for name, shape in shapes.items()})
+        for name in "output", "shortcut":
+            _quiet(self[name])
+        self.forward_pass = WaterFilling({**self, "relu": torch.relu_}, track, torch)
+
+
+def _quiet(layer: nn.Module) -> nn.Module:
+    with torch.no_grad():
+        for parameter in layer.parameters():
+            parameter *= QUIET_START
+    return layer
