@@ -76,10 +76,13 @@ class GradientLearner(Learner):
 
     def __init__(self, network: Any, training: Training, env: Options, env_seed: int) -> None:
         super().__init__(network, training)
-        self._env = UAVUplinkVectorEnv(self.batch, AutoresetMode.SAME_STEP, **env)
+        self._env = self._make_env(env)
         self._observation, _ = self._env.reset(seed=env_seed)
         self.modules = network
         self.optimizers = [torch.optim.Adam(network.parameters(), betas=ADAM_BETAS, fused=True)]
+
+    def _make_env(self, env: Options) -> UAVUplinkVectorEnv:
+        return UAVUplinkVectorEnv(self.batch, AutoresetMode.SAME_STEP, **env)
 
     def true_snr(self) -> Array:
         """Return the true SNRs [env, tx, rx, segment], for a loss that knows them."""

@@ -23,39 +23,28 @@ PPO_SETTINGS: dict = {"n_steps": ROLLOUT, "n_epochs": 1, "gae_lambda": 0.5}
 SAC_SETTINGS: dict = {"buffer_size": 20_000, "learning_starts": 1000, "ent_coef": 0.01, "tau": 0.02}
 
 
-class ModelFreeLearner(Learner):
-    """Trains the layered network on the env's reward, normalised by its running spread."""
+class SB3Learner(Learner):
+    """Runs a model of Stable-Baselines3, one rollout at a time."""
 
-    def __init__(self, network: Any, training: Training, env: Options, env_seed: int) -> None:
-        super().__init__(network, training)
-        plain = make_env(ENVS, training.reward, **env)
-        dense_delay = (training.reward, env["objective"]) == ("dense", "delay")
-        gamma = GAMMA if dense_delay else LONGER_GAMMAS.get(env["objective"], GAMMA)
-        self._env = VecNormalize(plain, norm_obs=False, gamma=gamma)
-        self._learning_rate = 0.0
-        shared: dict[str, Any] = {
+    model: Any
+    rollout_steps: int
+    _env: VecNormalize
+    _learning_rate = 0.0
+
+    def model_settings(self, gamma: float) -> dict[str, Any]:
+        """Return the arguments that every model takes."""
+        return {
             "env": self._env,
             "learning_rate": lambda _: self._learning_rate,
             "gamma": gamma,
-            "batch_size": MINIBATCH,
-            "policy_kwargs": {"network": network, "qos": plain.setup.scenario.traffic.qos},
-            "seed": training.seed,
+            "seed": self.training.seed,
             "device": self.device,
         }
-        if training.algo == "ppo":
-            self.model: Any = PPO(cast(Any, UAVPolicy), **shared | PPO_SETTINGS)
-            self.optimizers = [self.model.policy.optimizer]
-        else:
-            self.model = SAC(cast(Any, SharedSacPolicy), **shared | SAC_SETTINGS)
-            self.optimizers = [self.model.actor.optimizer, self.model.critic.optimizer]
-        self.modules = self.model.policy
-        self.model.set_logger(Logger(None, []))
-        plain.seed(env_seed)  # in place of the model's own seed, which would draw test episodes
 
     def advance(self, learning_rate: float, progress: float) -> int:
         self._learning_rate = learning_rate
-        self.model.learn(ENVS * ROLLOUT, reset_num_timesteps=False, log_interval=None)
-        return ENVS * ROLLOUT
+        self.model.learn(self.rollout_steps, reset_num_timesteps=False, log_interval=None)
+        return self.rollout_steps
 
     def experience(self) -> dict[str, Tensor]:
         if not isinstance(self.model, SAC):
@@ -69,7 +58,35 @@ class ModelFreeLearner(Learner):
         if replay := under("replay/", tensors):
             buffer = self.model.replay_buffer
             unpack({name: tensor.numpy() for name, tensor in replay.items()}, buffer)
-            self.model.num_timesteps = ENVS * buffer.size()  # past SAC's random first steps
+            self.model.num_timesteps = (
+                buffer.n_envs * buffer.size()
+            )  # past SAC's random first steps
 
     def normalisation(self) -> dict[str, float]:
         return {key: float(value) for key, value in vars(self._env.ret_rms).items()}
+
+
+class ModelFreeLearner(SB3Learner):
+    """Trains the layered network on the env's reward, normalised by its running spread."""
+
+    rollout_steps = ENVS * ROLLOUT
+
+    def __init__(self, network: Any, training: Training, env: Options, env_seed: int) -> None:
+        super().__init__(network, training)
+        plain = make_env(ENVS, training.reward, **env)
+        dense_delay = (training.reward, env["objective"]) == ("dense", "delay")
+        gamma = GAMMA if dense_delay else LONGER_GAMMAS.get(env["objective"], GAMMA)
+        self._env = VecNormalize(plain, norm_obs=False, gamma=gamma)
+        shared = self.model_settings(gamma) | {
+            "batch_size": MINIBATCH,
+            "policy_kwargs": {"network": network, "qos": plain.setup.scenario.traffic.qos},
+        }
+        if training.algo == "ppo":
+            self.model = PPO(cast(Any, UAVPolicy), **shared | PPO_SETTINGS)
+            self.optimizers = [self.model.policy.optimizer]
+        else:
+            self.model = SAC(cast(Any, SharedSacPolicy), **shared | SAC_SETTINGS)
+            self.optimizers = [self.model.actor.optimizer, self.model.critic.optimizer]
+        self.modules = self.model.policy
+        self.model.set_logger(Logger(None, []))
+        plain.seed(env_seed)  # in place of the model's own seed, which would draw test episodes

@@ -30,5 +30,7 @@ def unpack(arrays: dict[str, Array], buffer: Any) -> None:
 def _arrays(buffer: Any) -> dict[str, Array]:
     arrays = {name: getattr(buffer, name) for name in ("actions", "rewards", "dones", "timeouts")}
     for name in ("observations", "next_observations"):
-        arrays |= {f"{name}/{key}": values for key, values in getattr(buffer, name).items()}
+        seen = getattr(buffer, name)
+        by_key = seen if isinstance(seen, dict) else {"flat": seen}
+        arrays |= {f"{name}/{key}": values for key, values in by_key.items()}
     return arrays
