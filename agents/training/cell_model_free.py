@@ -1,0 +1,135 @@
+"""PPO, MAPPO and SAC for one plain network that all cells share, by Stable-Baselines3.
+
+The learners see observations and rewards alone. A cell with nothing to send has no choice to make,
+so its steps are left out of the updates. MAPPO is PPO with a critic that sees the whole network.
+"""
+
+from collections.abc import Iterator
+from typing import Any
+
+import numpy as np
+import torch
+from gymnasium import spaces
+from stable_baselines3 import PPO, SAC
+from stable_baselines3.common.buffers import RolloutBuffer
+from stable_baselines3.common.logger import Logger
+from stable_baselines3.common.vec_env import VecEnvWrapper, VecNormalize
+
+from agents.cells.networks import Mlp, hidden_layers
+from agents.sb3_env import make_env
+from agents.settings import Training
+from agents.training.cell_learner import CellLearner, networks_for
+from agents.training.learner import Options
+from agents.training.model_free import SB3Learner
+from uav_env.arrays import Array
+
+# These were chosen on the validation seeds.
+PPO_CELLS, SAC_CELLS = 768, 96  # that play side by side
+ROLLOUT, MINIBATCH, SAMPLED_STEPS = 20, 1024, 20
+GAMMA = 0.6  # a TTI's own reward says most about its action
+PPO_SETTINGS = {"n_epochs": 3, "gae_lambda": 0.8}
+FIRST_LOG_STD = -1.2
+SAC_SETTINGS = {"buffer_size": 100_000, "learning_starts": 2000, "ent_coef": 0.02, "tau": 0.02}
+
+
+class SendersRollouts(RolloutBuffer):
+    """Gives only the steps of cells that have bits to send."""
+
+    def __init__(self, *arguments: Any, active: slice, **keywords: Any) -> None:
+        super().__init__(*arguments, **keywords)
+        self._active = active
+
+    def get(self, batch_size: int | None = None) -> Iterator[Any]:  # type: ignore[override]
+        next(super().get(1))  # flattens the arrays, the first time
+        steps = np.random.default_rng(torch.randint(2**31, ()).item()).permutation(  # type: ignore[arg-type]
+            np.flatnonzero(self.observations[:, self._active].any(axis=1))
+        )
+        if len(steps) < 2:  # an empty network; its advantages cannot be normalised
+            steps = np.arange(len(self.observations))
+        for batch in np.array_split(steps, max(len(steps) // (batch_size or len(steps)), 1)):
+            yield self._get_samples(batch)
+
+
+class WithNetworkState(VecEnvWrapper):
+    """Appends to each cell's observation the mean and the spread of those of its network."""
+
+    def __init__(self, venv: Any) -> None:
+        size = 3 * venv.track.size
+        super().__init__(venv, observation_space=spaces.Box(-np.inf, np.inf, (size,)))
+        self._cells = venv.cells
+
+    def reset(self) -> Any:
+        return self._extended(self.venv.reset())
+
+    def step_wait(self) -> Any:
+        observation, reward, done, infos = self.venv.step_wait()
+        if done.any():
+            ended = [info for info in infos if "terminal_observation" in info]
+            last = self._extended([info["terminal_observation"] for info in ended])
+            for info, extended in zip(ended, last, strict=True):
+                info["terminal_observation"] = extended
+        return self._extended(observation), reward, done, infos
+
+    def _extended(self, observations: Any) -> Array:
+        by_network = np.reshape(observations, (len(observations) // self._cells, self._cells, -1))
+        state = np.concatenate([by_network.mean(axis=1), by_network.std(axis=1)], axis=1)
+        return np.concatenate([observations, state.repeat(self._cells, axis=0)], axis=1)
+
+
+class CellModelFreeLearner(SB3Learner, CellLearner):
+    """Trains `Mlp` on the cells' rewards, normalised by their running spread."""
+
+    def __init__(self, network: Mlp, training: Training, env: Options, env_seed: int) -> None:
+        super().__init__(network, training)
+        networks = networks_for(SAC_CELLS if training.algo == "sac" else PPO_CELLS, env)
+        cells = make_env(networks, training.reward, **training.track_options, **env)
+        seen = WithNetworkState(cells) if training.algo == "mappo" else cells
+        self._env = VecNormalize(seen, norm_obs=False, gamma=GAMMA)
+        self.rollout_steps = ROLLOUT * cells.num_envs
+        samples = self._samples(seen, env_seed)
+        if training.init is None:
+            network.body[0].fit(samples)
+        shared = self.model_settings(GAMMA) | {"batch_size": MINIBATCH}
+        if training.algo == "sac":
+            self._make_sac(shared)
+        else:
+            self._make_ppo(shared, cells.fields["active"], samples)
+        self.modules = self.model.policy
+        self.model.set_logger(Logger(None, []))
+        cells.seed(env_seed)  # in place of the model's own seed, which would draw test episodes
+
+    def _samples(self, envs: Any, env_seed: int) -> torch.Tensor:
+        """Return the observations of sending cells under random actions, to standardise by."""
+        envs.seed(env_seed)
+        rng, found = np.random.default_rng(env_seed), [envs.reset()]
+        while len(found) <= SAMPLED_STEPS * (1 + 2 * envs.setup.bursty):  # its cells start empty
+            actions = rng.uniform(-0.5, 0.5, (envs.num_envs, *envs.action_space.shape))
+            found.append(envs.step(actions)[0])
+        seen = np.concatenate(found)
+        sending = seen[:, envs.fields["active"]].any(axis=1)
+        return torch.as_tensor(seen[sending] if sending.any() else seen, device=self.device)
+
+    def _make_ppo(self, shared: dict[str, Any], active: slice, samples: torch.Tensor) -> None:
+        width = self.training.width or 0
+        self.model = PPO(
+            "MlpPolicy",
+            n_steps=ROLLOUT,
+            rollout_buffer_class=SendersRollouts,
+            rollout_buffer_kwargs={"active": active},
+            policy_kwargs={"net_arch": [width, width], "log_std_init": FIRST_LOG_STD},
+            **shared | PPO_SETTINGS | {"batch_size": self.rollout_steps},
+        )
+        self.model.batch_size, policy = MINIBATCH, self.model.policy
+        policy.mlp_extractor.policy_net, policy.action_net = self.network.body, self.network.head
+        policy.mlp_extractor.value_net = hidden_layers(samples.shape[1], width).to(self.device)
+        policy.mlp_extractor.value_net[0].fit(samples)
+        policy.optimizer = torch.optim.Adam(policy.parameters(), eps=1e-5, fused=True)
+        self.optimizers = [policy.optimizer]
+
+    def _make_sac(self, shared: dict[str, Any]) -> None:
+        layers = {"net_arch": [self.training.width] * 2}
+        self.model = SAC("MlpPolicy", policy_kwargs=layers, **shared | SAC_SETTINGS)
+        actor = self.model.actor
+        actor.latent_pi, actor.mu = self.network.body, self.network.head
+        actor.optimizer = torch.optim.Adam(actor.parameters())
+        self.optimizers = [actor.optimizer, self.model.critic.optimizer]
