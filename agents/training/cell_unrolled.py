@@ -1,0 +1,178 @@
+"""Training the water-filling network on the gradient of the objective, through a whole interval.
+
+The env plays every TTI, and gives the observations. Beside it the torch model works out the same
+measurements from the true gains, and lends them its gradient. So the network learns not only what
+its power does to the rates, but how the other cells will answer it. This is not model-free.
+"""
+
+from typing import Any, NamedTuple
+
+import numpy as np
+import torch
+from gymnasium.vector import AutoresetMode
+from torch import Tensor
+
+from agents import torch_model
+from agents.objectives import quiet_ground_se, sharers, smooth_objective
+from agents.settings import Training
+from agents.training.cell_learner import CellLearner, networks_for
+from agents.training.learner import GradientLearner, Options
+from baselines.model.links import RATE_CURVES
+from uav_env.arrays import Array
+from uav_env.cells.vector import PerCellVectorEnv
+from uav_env.radio import mcs
+
+BATCH_CELLS = 768
+MOST_INTERVALS = 5  # of a full-buffer episode; more of the same UAVs would teach little
+
+# A sharp corner in the objective tells only of the few UAVs that are at it, so corners start soft.
+FIRST_SOFTNESS, LAST_SOFTNESS = 0.2, 0.015
+
+# The smooth stand-in for link adaptation. EESM's β is about this power of the SINR.
+BETA_FACTOR, BETA_EXPONENT = 2.0, 0.57
+USE_SHARPNESS = 1.5  # of the step at which a sub-band counts as used, in 1 / nepers
+JUMP_LOSS = 2.0  # an outer loop loses this many dB of SINR for each dB by which the SINR jumps
+SHANNON_SHARE = 0.2  # the stand-in has no gradient towards leaving a sub-band; this part has
+
+
+class Measured(NamedTuple):
+    """What the cells of all networks measure after a TTI, in torch."""
+
+    interference: Tensor  # [cell, sub-band]
+    signal: Tensor  # [cell, sub-band]
+    rate: Tensor  # [cell, row]: the mean SE so far
+
+
+def with_gradient_of(twin: Tensor, value: Tensor) -> Tensor:
+    """Return the env's `value`, with the gradient of the torch model's `twin` of it."""
+    return twin + (value - twin.detach())
+
+
+class CellUnrolledLearner(CellLearner, GradientLearner):
+    """Takes one step of Adam for each interval."""
+
+    _env: PerCellVectorEnv  # type: ignore[assignment]
+
+    def __init__(self, network: Any, training: Training, env: Options, env_seed: int) -> None:
+        self.batch, self._intervals = networks_for(BATCH_CELLS, env), 0
+        super().__init__(network, training, env | training.track_options, env_seed)
+        smooth_objective(self._env.setup)  # refuses an objective before the run is written
+
+    def _make_env(self, env: Options) -> Any:
+        return PerCellVectorEnv(self.batch, "shared", autoreset_mode=AutoresetMode.SAME_STEP, **env)
+
+    def advance(self, learning_rate: float, progress: float) -> int:
+        envs, setup = self._env, self._env.setup
+        whole = envs.simulation.observe()
+        if whole["active"].any():
+            rate, first_info = self._play_interval(self._tensor(sharers(whole, setup)))
+            softness = FIRST_SOFTNESS * (LAST_SOFTNESS / FIRST_SOFTNESS) ** progress
+            quiet_se = quiet_ground_se(whole, first_info)
+            value = torch_model.objective_value(rate, whole, setup, softness, quiet_se)
+            self.descend(-value.mean(), learning_rate)
+        else:
+            for _ in range(envs.track.ttis):
+                self._step(np.zeros((envs.num_envs, envs.track.rows, envs.track.sub_bands)))
+        self._intervals += 1
+        if not setup.bursty and setup.intervals > MOST_INTERVALS <= self._intervals:
+            self._observation, self._intervals = envs.reset()[0], 0
+        return envs.num_envs * envs.track.ttis
+
+    def _play_interval(self, counted: Tensor) -> tuple[Tensor, dict[str, Array]]:
+        """Return each row's SE over the interval, [network, row], and its first TTI's info."""
+        envs, track, simulation = self._env, self._env.track, self._env.simulation
+        gains = torch_model.Gains(*map(self._tensor, simulation.sub_band_snr()))
+        (sending,) = self._observation[:, track.fields["active"]].any(axis=1).nonzero()
+        first_cell = envs.cells * np.arange(self.batch)[:, None, None]
+        near = (simulation.neighbours.clip(0) + first_cell).reshape(envs.num_envs, -1)[sending]
+        cells, near = torch.as_tensor(sending, device=self.device), self._tensor(near, torch.int64)
+        history: list[Measured] = []
+        infos, density, memory, sinr, total_se = [], None, None, None, 0.0
+        for tti in range(track.ttis):
+            seen = track.decode(self._observation[sending])
+            last = self._tensor(track.last_density(seen)) if density is None else density
+            fields = self._fields(seen, history, cells, near)
+            density, memory = self.network.forward_pass(fields, last, memory)
+            power = density.new_zeros(envs.num_envs, *density.shape[1:]).index_copy(
+                0, cells, density
+            )
+            infos.append(self._step(power.detach().cpu().numpy()))
+
+            power = power.view(self.batch, -1, track.sub_bands).mT
+            power = with_gradient_of(power, self._density(infos[-1]))  # this adds the ground users
+            reception, before = gains.receive(power), sinr
+            se, sinr = self._se(reception.sinr, power, before)
+            total_se = total_se + counted * se
+            if not envs.setup.bursty:  # the env's last bits of an upload would understate its SE
+                real = sum(info["se"] for info in infos)
+                total_se = with_gradient_of(total_se, self._tensor(real))
+            history.append(
+                self._measured(gains.serving * power, reception.total, total_se / (tti + 1))
+            )
+        return total_se / track.ttis, infos[0]
+
+    def _step(self, density: Array) -> dict[str, Array]:
+        """Play a TTI with powers [cell, row, sub-band]. Return its info, by network."""
+        envs = self._env
+        action = envs.track.action_for(density / envs.track.sub_bands)
+        self._observation, *_, info = envs.step(action)
+        info = info.get("final_info", info)
+        played = {
+            key: info[key].reshape(self.batch, envs.setup.rows, -1) for key in ("se", "power_mw")
+        }
+        cost = {"cost": info["cost"][:: envs.cells]} if "cost" in info else {}
+        return played | {"se": played["se"][..., 0]} | cost
+
+    def _density(self, info: dict[str, Array]) -> Tensor:
+        """Return the powers that the env applied, [network, sub-band, row]."""
+        track, p_max_mw = self._env.track, self._env.setup.actions.p_max_mw
+        first_segments = info["power_mw"][..., :: track.segments // track.sub_bands]
+        return self._tensor(first_segments * (track.segments / p_max_mw)).mT
+
+    def _fields(
+        self, seen: dict[str, Array], history: list[Measured], cells: Tensor, near: Tensor
+    ) -> dict[str, Tensor]:
+        """Return the sending cells' fields, with the gradients of those that this interval made."""
+        fields, track = torch_model.as_tensors(seen, self.device), self._env.track
+        twins = {}
+        if history:
+            twins["interference"] = history[-1].interference.index_select(0, cells)
+            twins["rate"] = history[-1].rate.index_select(0, cells)
+        if track.neighbours and len(history) > track.delay_ttis:
+            reported = history[-1 - track.delay_ttis]
+            for name, values in reported._replace(rate=reported.rate.mean(dim=1))._asdict().items():
+                chosen = values.index_select(0, near.ravel())
+                twins[f"neighbour_{name}"] = chosen.view(*near.shape, *values.shape[1:])
+        # Rounding may not take a power below zero.
+        return fields | {k: with_gradient_of(v, fields[k]).clamp(min=0) for k, v in twins.items()}
+
+    def _measured(self, signal: Tensor, total: Tensor, rate: Tensor) -> Measured:
+        """Gather by cell the values [network, sub-band, row] and the rates [network, row]."""
+        track = self._env.track
+        by_cell = -1, track.rows, track.sub_bands
+        own = signal.mT.reshape(by_cell).sum(dim=1)
+        return Measured(total.mT.reshape(by_cell)[:, 0] - own - 1, own, rate.view(-1, track.rows))
+
+    def _se(
+        self, sinr: Tensor, power: Tensor, before: Tensor | None
+    ) -> tuple[Tensor, Tensor | None]:
+        """Return each row's SE, and under link adaptation the logarithm of its effective SINR."""
+        scenario = self._env.setup.scenario
+        curve = RATE_CURVES[scenario.radio.rate_model]
+        se = torch_model.spectral_efficiency(sinr, curve)
+        if scenario.radio.rate_model != "mcs":
+            return se, None
+        share = (power + 1e-12) / (power.amax(dim=1, keepdim=True) + 1e-9)
+        used = torch.sigmoid(USE_SHARPNESS * (share / mcs.USED_SHARE).log()) + 1e-9
+        weights = used / used.sum(dim=1, keepdim=True)
+        typical = (weights * sinr).sum(dim=1, keepdim=True).detach()
+        beta = BETA_FACTOR * typical.clamp(1, curve.ceiling) ** BETA_EXPONENT
+        effective = -beta * (weights.log() - sinr / beta).logsumexp(dim=1, keepdim=True)
+        level = kept = (effective.clamp(min=0) + 1e-3).log()
+        if scenario.has_outer_loop and before is not None:
+            kept = level - JUMP_LOSS * (level - before).abs().clamp(max=0.5)
+        block = used.mean(dim=1) * torch_model.spectral_efficiency(kept.exp(), curve)
+        return SHANNON_SHARE * se + (1 - SHANNON_SHARE) * block, level
+
+    def _tensor(self, values: Array, dtype: torch.dtype = torch.float32) -> Tensor:
+        return torch.as_tensor(values, dtype=dtype, device=self.device)
