@@ -13,12 +13,15 @@ import torch
 from pydantic import TypeAdapter
 
 from agents import runs
+from agents.cells.networks import Mlp, WaterFillingNetwork
 from agents.layered.network import LayeredNetwork
-from agents.policy import load_network
+from agents.policy import load_weights
 from agents.recurrent.network import RecurrentNetwork
-from agents.settings import Training
+from agents.settings import Architecture, Training
 from agents.torch_layers import Network
 from agents.torch_model import as_tensors
+from agents.training.cell_model_free import CellModelFreeLearner
+from agents.training.cell_unrolled import CellUnrolledLearner
 from agents.training.imitation import ImitationLearner
 from agents.training.learner import Learner
 from agents.training.model_free import ModelFreeLearner
@@ -27,6 +30,7 @@ from agents.training.recurrent import RecurrentUnrolledLearner, ReinforceLearner
 from agents.training.tensorboard_log import TensorBoardLog
 from agents.training.unrolled import UnrolledLearner
 from agents.training.validation import Validation
+from uav_env.cells.track import Track
 from uav_env.drops import drop_labels, keep_drops
 from uav_env.engine.setup import Setup
 from uav_env.errors import InputError
@@ -35,6 +39,7 @@ from uav_env.seeds import episode_seed
 
 Report = Callable[[float, Progress], None]  # takes the share of the run that is done
 NETWORKS: dict[Any, type[Network]] = {"layered": LayeredNetwork, "recurrent": RecurrentNetwork}
+CELL_NETWORKS: dict[Any, Any] = {"mlp": Mlp, "water_filling": WaterFillingNetwork}
 LEARNERS: dict[tuple[Any, Any], Callable[..., Learner]] = {
     ("ppo", "layered"): ModelFreeLearner,
     ("sac", "layered"): ModelFreeLearner,
@@ -42,6 +47,8 @@ LEARNERS: dict[tuple[Any, Any], Callable[..., Learner]] = {
     ("unrolled", "layered"): UnrolledLearner,
     ("unrolled", "recurrent"): RecurrentUnrolledLearner,
     ("reinforce", "recurrent"): ReinforceLearner,
+    **{(algo, "mlp"): CellModelFreeLearner for algo in ("ppo", "mappo", "sac")},
+    ("unrolled", "water_filling"): CellUnrolledLearner,
 }
 VALIDATIONS, LONG_VALIDATIONS = 10, 4  # in a run; fewer where they play long episodes
 CHECKPOINT_S = 15.0
@@ -72,7 +79,7 @@ def train(
         progress = TypeAdapter(Progress).validate_python(facts)
 
     torch.manual_seed(training.seed)
-    network = _first_network(training, None if resumed else training.init)
+    network = _first_network(training, env, None if resumed else training.init)
     # A resumed run goes on with new networks. None of them is a test or a validation episode.
     env_seed = episode_seed("training", training.seed, progress.steps % SEED_INDICES)
     learner = LEARNERS[training.algo, training.network](network, training, env, env_seed)
@@ -128,11 +135,12 @@ def completed(training: Training) -> Training:
     if training.init is None:
         return training.resolved()
     theirs = runs.open_run(training.init).training
-    fixed = ["network"] if theirs.recurrent else ["network", "action", "rounds"]
+    fixed = ["track", "network", *(["action", "rounds"] if theirs.network == "layered" else [])]
     for name in fixed:
         if (given := getattr(training, name)) not in (None, getattr(theirs, name)):
             raise InputError(f"{training.init} has {name}={getattr(theirs, name)!r}, not {given!r}")
-    inherited = theirs.architecture.model_dump() | {"observe": theirs.observe}
+    names = [*Architecture.model_fields, "observe", "sub_bands"]
+    inherited = {name: getattr(theirs, name) for name in names}
     return replace(training.filled(**inherited), width=theirs.width).resolved()
 
 
@@ -143,12 +151,20 @@ def _without_test_drops(env: dict[str, Any]) -> dict[str, Any]:
     return keep_drops(env, "training")
 
 
-def _first_network(training: Training, init: str | None) -> Network:
-    network = NETWORKS[training.network](training.architecture)
+def _first_network(training: Training, env: dict[str, Any], init: str | None) -> torch.nn.Module:
+    if training.per_cell:
+        track = Track.of(Setup.from_options(**env), **training.track_options)
+        network = CELL_NETWORKS[training.network](track, training.width)
+    else:
+        network = NETWORKS[training.network](training.architecture)
     if init is not None:
-        run = runs.open_run(init)
-        load_network(run)  # says so if the weights do not fit their own run
-        network.load_state_dict(as_tensors(runs.load_tensors(run.folder / runs.WEIGHTS)[0], "cpu"))
+        try:
+            network.load_state_dict(as_tensors(load_weights(runs.open_run(init)), "cpu"))
+        except RuntimeError:
+            raise InputError(
+                f"the weights of {init} do not fit this run's network. On a per-cell track, a "
+                "plain network needs the uavs_per_cell and sub_bands that it was trained with"
+            ) from None
     return network.to("cuda" if torch.cuda.is_available() else "cpu")
 
 

@@ -11,6 +11,7 @@ from agents.settings import Training
 from agents.training.progress import RETURN, SCORE
 from baselines.registry import parse_spec
 from baselines.rollout import Predictor, describe, play_episode, qos_share, worst_se
+from uav_env.cells.env import CellsEnv
 from uav_env.engine.setup import Setup
 from uav_env.env import UAVUplinkEnv
 from uav_env.seeds import episode_seed
@@ -22,7 +23,9 @@ class Validation:
     """Plays the run's objective. The score is 0 at OLPC's mean return, and 100 at the expert's."""
 
     def __init__(self, env: dict[str, Any], training: Training) -> None:
-        self._env = UAVUplinkEnv(**env)
+        self._env = (
+            CellsEnv(**training.track_options, **env) if training.per_cell else UAVUplinkEnv(**env)
+        )
         setup = self._env.setup
         intervals = max(INTERVALS, LINKS // setup.cells if training.task else 0)
         self._episodes = math.ceil(intervals / setup.intervals)

@@ -29,7 +29,8 @@ class Flags:
     training: tyro.conf.OmitArgPrefixes[Training] = field(default_factory=Training)
     network: tyro.conf.OmitArgPrefixes[NetworkFlags] = field(default_factory=NetworkFlags)
     out: Path | None = None
-    """The run folder; by default runs/TASK/seedSEED, or runs/ALGO-TRAFFIC-OBJECTIVE-SEED."""
+    """The run folder; by default runs/TASK/seedSEED, or runs/ALGO-TRAFFIC-OBJECTIVE-SEED. On a
+    per-cell track these are under runs/TRACK."""
     resume: bool = False
     """Carry on from the folder's last checkpoint. Give the other flags as before."""
     threads: int = 1
@@ -82,10 +83,11 @@ def _env_options(flags: Flags) -> dict[str, Any]:
 def _default_folder(given: Training, env: dict[str, Any]) -> Path:
     from agents.training.loop import completed
 
+    runs = Path("runs", given.track) if given.per_cell else Path("runs")
     if given.task is not None:
-        return Path("runs", given.task, f"seed{given.seed}")
+        return runs / given.task / f"seed{given.seed}"
     training = completed(given)
-    return Path("runs", f"{training.algo}-{env['traffic']}-{training.objective}-{training.seed}")
+    return runs / f"{training.algo}-{env['traffic']}-{training.objective}-{training.seed}"
 
 
 class _Report:
@@ -130,4 +132,6 @@ def _test_command(flags: Flags, training: Training, folder: Path) -> str:
         words += ["--task", training.task]
     else:
         words += [*flags.network.as_flags(), "--objective", str(training.objective)]
+    if training.per_cell:
+        words += ["--track", training.track]
     return shlex.join([*words, "--policy", str(folder)])
