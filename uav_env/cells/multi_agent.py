@@ -37,3 +37,7 @@ class PerCellParallelEnv(TeamEnv):
 
     def _observations(self, observation: Array) -> dict[str, Any]:
         return dict(zip(self.rows, observation, strict=True))
+
+    def _split(self, by_row: dict[str, Any]) -> dict[str, dict[str, Any]]:
+        """A reset's info has every key of a step's, since TorchRL takes the keys from it."""
+        return super()._split({"true_reward": 0.0} | by_row)

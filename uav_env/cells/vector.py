@@ -79,6 +79,7 @@ class PerCellVectorEnv(VectorEnv):
         if options and options.get("reset_mask") is not None:
             options = options | {"reset_mask": self._whole_networks(options["reset_mask"])}
         observation, info = self.networks.reset(seed=seed, options=options)
+        info |= {"true_reward": np.zeros(len(observation)), "_true_reward": info["_se"]}
         return observation.reshape(self.num_envs, -1), self._by_cell(info)
 
     def step(self, actions: Array) -> tuple[Array, Array, Array, Array, dict[str, Any]]:
