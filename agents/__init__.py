@@ -7,15 +7,17 @@ from uav_env.errors import import_extra
 
 if TYPE_CHECKING:
     from agents.credit import Credit, DenseReward
+    from agents.differentiable import TorchModel
     from agents.layered.sb3_policies import UAVPolicy
     from agents.policy import load_agent
 
-__all__ = ["Credit", "DenseReward", "UAVPolicy", "load_agent", "make_sb3_env"]
+__all__ = ["Credit", "DenseReward", "TorchModel", "UAVPolicy", "load_agent", "make_sb3_env"]
 
 # Imported on first use, so that `train.py --help` waits for no kernel, and acting needs no torch.
 _MODULES = {
     "Credit": "agents.credit",
     "DenseReward": "agents.credit",
+    "TorchModel": "agents.differentiable",
     "UAVPolicy": "agents.layered.sb3_policies",
     "load_agent": "agents.policy",
 }
@@ -42,4 +44,6 @@ def __getattr__(name: str) -> Any:
         raise AttributeError(f"module 'agents' has no attribute {name!r}")
     if name == "UAVPolicy":
         import_extra("stable_baselines3", "train")
+    if name == "TorchModel":
+        import_extra("torch", "train")
     return getattr(importlib.import_module(_MODULES[name]), name)

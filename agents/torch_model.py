@@ -73,7 +73,7 @@ class Gains(NamedTuple):
     def from_snr(cls, snr: Tensor) -> "Gains":
         """Split SNRs that have the shape of `cross`. Their diagonal is cleared in place."""
         diagonal = snr.diagonal(dim1=-2, dim2=-1)
-        serving = diagonal.clone().view(len(snr), -1, snr.shape[-1])
+        serving = diagonal.clone().reshape(len(snr), -1, snr.shape[-1])
         diagonal.zero_()
         return cls(serving, snr)
 
@@ -114,6 +114,7 @@ def objective_value(
     `seen` is an observation of that interval. With no `softness`, the value is the env's return for
     it, except that `delay` has a stand-in. `agents.objectives` has the formulas.
     """
-    convert = partial(torch.as_tensor, dtype=torch.float64, device=rate.device)
+    dtype = torch.float32 if rate.device.type == "mps" else torch.float64  # Apple's has no doubles
+    convert = partial(torch.as_tensor, dtype=dtype, device=rate.device)
     objective = smooth_objective(setup)(seen, setup, softness, quiet_se, torch, convert)
-    return objective.by_row(rate.double()).sum(dim=-1)
+    return objective.by_row(rate.to(dtype)).sum(dim=-1)
