@@ -2,6 +2,7 @@
 
 import re
 import runpy
+import sys
 import tomllib
 from functools import partial
 from pathlib import Path
@@ -52,12 +53,16 @@ LEARNT = {
     "cleanrl_ppo": lambda names: names["after"] > names["before"] + 2,
     "torchrl_ppo": lambda names: names["after"] > names["before"] + 1,
     "offline_minari": lambda names: names["worst_se"]["clone"] > 1.5 * names["worst_se"]["olpc"],
+    "graph_network": lambda names: names["mine"]["score"] > 50,
 }
+# The command lines that cut the longer examples down to seconds.
+ARGUMENTS = {"graph_network": ["150"]}
 
 
 @pytest.mark.parametrize("example", sorted(ROOT.glob("examples/*.py")), ids=lambda path: path.stem)
 def test_an_example_runs(example, capsys, tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
+    monkeypatch.setattr(sys, "argv", [str(example), *ARGUMENTS.get(example.stem, [])])
     monkeypatch.setenv("MINARI_DATASETS_PATH", str(tmp_path))
     monkeypatch.setattr(uav_bench, "evaluate", partial(uav_bench.evaluate, episodes=20, jobs=1))
     with mock.patch.dict(uav_env.OBJECTIVES), mock.patch.dict(uav_env.TRAFFIC_MODELS):
