@@ -50,21 +50,21 @@ class TorchModel(nn.Module):
         **options: `task`, and perhaps `shifted`, or the other options of `UAVUplink-v0`.
     """
 
-    p_max_mw: Tensor  # a buffer, so that it follows the module's device and precision
+    _like: Tensor  # an empty buffer, which follows the module's device and precision
 
     def __init__(self, **options: Any) -> None:
         super().__init__()
         setup = Setup.from_options(**options)
         _check_served(setup)
         self.setup = _without_test_drops(setup)
-        self.register_buffer("p_max_mw", torch.tensor(setup.actions.p_max_mw), persistent=False)
+        self.register_buffer("_like", torch.empty(0), persistent=False)
 
     def sample(self, n: int, seed: int | None = None) -> Batch:
         """Draw `n` training networks. None is a test, tuning or validation episode.
 
         Args:
             n: How many networks to draw.
-            seed: From 0 to 2³¹ − 1. Two seeds share no network. By default torch's generator picks
+            seed: From 0 to 2³¹ − 1. Two seeds share no episode. By default torch's generator picks
                 one, so each call gives new networks.
         """
         simulation = Simulation(self.setup, check_whole("n", n))
@@ -146,8 +146,8 @@ class TorchModel(nn.Module):
 
     def _tensor(self, values: Any, least: torch.dtype = torch.float32) -> Tensor:
         """Move values to the module's device. Half precision could not hold a gain."""
-        dtype = torch.promote_types(self.p_max_mw.dtype, torch.promote_types(least, torch.float32))
-        return torch.as_tensor(values, dtype=dtype, device=self.p_max_mw.device)
+        dtype = torch.promote_types(self._like.dtype, torch.promote_types(least, torch.float32))
+        return torch.as_tensor(values, dtype=dtype, device=self._like.device)
 
     def _checked(self, name: str, values: Any, shape: tuple[int, ...]) -> Tensor:
         values = torch.as_tensor(values)
@@ -155,7 +155,7 @@ class TorchModel(nn.Module):
             raise InputError(f"{name} holds {values.dtype}; it must hold floats")
         if values.shape[1:] != shape:
             raise InputError(
-                f"{name} has shape {tuple(values.shape)}; with action={self.setup.actions.mode!r} "
+                f"{name} has shape {tuple(values.shape)}; "
                 f"it must have shape (networks, {', '.join(map(str, shape))})"
             )
         return self._tensor(values, values.dtype)
@@ -181,6 +181,7 @@ class TorchModel(nn.Module):
         cross = gains.cross.flatten(0, 1).to(power.dtype)
         by_segment = Gains(gains.serving.reshape(len(cross), 1, -1), cross)
         power = power.expand(-1, actions.segments, -1, -1).flatten(0, 1)
+        # A user's mixed precision would spoil the sums of interference.
         with torch.autocast("cpu", enabled=False), torch.autocast("cuda", enabled=False):
             sinr = by_segment.receive(power).sinr.reshape(len(sharers), -1, actions.rows)
         return torch_model.spectral_efficiency(sinr) * sharers.clamp(min=1)
