@@ -42,6 +42,9 @@ class Played:
     ground_se: Array = field(default_factory=lambda: np.empty(0))
     cost: float = np.nan
     overshot: bool = False  # most of its first action lay far outside [-1, 1]
+    delay_s: Array = field(default_factory=lambda: np.empty(0))
+    bits: Array = field(default_factory=lambda: np.empty(0))
+    energy_j: Array = field(default_factory=lambda: np.empty(0))
 
 
 Watcher = Callable[[Array, tuple], None]
@@ -123,7 +126,9 @@ class Scorekeeper(gym.Wrapper):
         decision_ms[np.bincount(interval, self._had_uavs) == 0] = np.nan
         uavs = outcome.se, outcome.finished, outcome.backlog
         ground = outcome.ground_se, outcome.cost
-        return Played(*uavs, decision_ms, statuses, self._return, *ground, bool(self._overshot))
+        uploads = outcome.delay_s, outcome.bits, outcome.energy_j
+        overshot = bool(self._overshot)
+        return Played(*uavs, decision_ms, statuses, self._return, *ground, overshot, *uploads)
 
 
 def play_episode(

@@ -66,6 +66,7 @@ def _report_of(results: Results) -> Report:
     title = f"{setup.cells} cells, {setup.options.traffic}, {evaluation.episodes} episodes"
     has_ground = "ground_se" in results.policies[BASELINE]
     tables = [_rate_table(results), _gain_table(results, "gain_vs_olpc", BASELINE)]
+    tables.append(_operator_table(results))
     if versus := evaluation.request.versus:
         tables.append(_gain_table(results, "gain_vs_reference", versus))
     if has_ground:
@@ -105,6 +106,16 @@ def _rate_table(results: Results) -> Table:
         rows.append([*row, number(last, ".1%"), number(entry["decision_ms"])])
     header = ["policy", *_SHOWN.values(), "min", "unfinished" if bursty else "QoS met", "ms"]
     return Table(f"{SE_LABEL}, and time to decide an interval", header, rows)
+
+
+def _operator_table(results: Results) -> Table:
+    bursty, rows = results.evaluation.setup.bursty, []
+    for name, entry in results.policies.items():
+        delays = [number(1000 * each, ".0f") for each in entry.get("delay_s", {}).values()]
+        rows.append([name, *delays, number(entry["bits_per_joule"] / 1e6, ".1f")])
+    title = "Delay of an upload (ms), and bits" if bursty else "Bits"
+    header = ["policy", *["median delay", "p95 delay"] * bursty, "Mbit/J"]
+    return Table(f"{title} per joule of transmit energy", header, rows)
 
 
 def _return_table(results: Results) -> Table:
@@ -161,4 +172,5 @@ def _flattened(entry: dict[str, Any]) -> dict[str, Any]:
     for key in ("return", "score", "cost"):
         if key in entry:
             flat[f"{key}_low"], flat[f"{key}_high"] = entry[f"{key}_ci95"]
+    flat |= {f"delay_s_{key}": value for key, value in entry.get("delay_s", {}).items()}
     return flat | {f"ground_se_{key}": value for key, value in entry.get("ground_se", {}).items()}

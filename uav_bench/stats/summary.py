@@ -15,6 +15,7 @@ ENOUGH_EPISODES = 6  # on fewer, intervals cover less than 95%
 GROWING = 0.05
 """Queues keep growing if the backlog rises at more than this share of the arrival rate."""
 
+DELAY_SHARES = {"p50": 0.5, "p95": 0.95}
 _QUANTILES = np.array([0.1, 0.2, 0.5, 1.0])
 
 
@@ -66,6 +67,32 @@ def backlog_growth(episodes: list[Played], setup: Setup) -> float:
     return float(np.polyfit(np.arange(len(backlog)), backlog, 1)[0] / arrivals)
 
 
+def bits_per_joule(episodes: list[Played]) -> float:
+    """Return all the bits that the UAVs delivered, over all the energy that they transmitted."""
+    energy_j = sum(each.energy_j.sum() for each in episodes)
+    return float(sum(each.bits.sum() for each in episodes) / energy_j) if energy_j else np.nan
+
+
+def delay_percentiles(episodes: list[Played]) -> dict[str, float]:
+    """Return the uploads' median and 95th percentile of delay, by Kaplan and Meier's estimate.
+
+    Of an unfinished upload we know only that it takes longer than its time so far. Leaving it out,
+    or counting that time as its delay, would flatter the policy. A percentile that too few
+    uploads have reached is NaN.
+    """
+    delay_s = np.concatenate([each.delay_s for each in episodes])
+    finished = np.concatenate([each.finished for each in episodes]).astype(bool)
+    if len(delay_s) != len(finished):  # a user's traffic model scores other UAVs than it counts
+        return dict.fromkeys(DELAY_SHARES, np.nan)
+    order = np.lexsort([~finished, delay_s])
+    done = 1 - np.cumprod(1 - finished[order] / np.arange(len(order), 0, -1))
+    ascending = np.append(delay_s[order], np.nan)
+    return {
+        key: float(ascending[done.searchsorted(share - 1e-9)])
+        for key, share in DELAY_SHARES.items()
+    }
+
+
 def returns_of(episodes: list[Played]) -> Array:
     return np.array([each.episode_return for each in episodes])
 
@@ -89,6 +116,7 @@ def summary(
         "min_se": float(_known(worst_se(episodes)).mean()),
         "qos_met": qos_share(se, setup.scenario.traffic.qos),
         "uavs": len(se),
+        "bits_per_joule": bits_per_joule(episodes),
         **_mean_with_interval("return", returns_of(episodes), units),
         "decision_ms": float(np.median(decision_ms)),
         "solver_failures": statuses["solver_failed"],
@@ -117,6 +145,7 @@ def _uploads(
         "se_finished": describe(np.concatenate(done)),
         "finished_gain_vs_olpc": {key: gain[key] for key in STATISTICS},
         "finished_gain_vs_olpc_ci95": {key: bounds[key] for key in STATISTICS},
+        "delay_s": delay_percentiles(episodes),
         "unfinished": 1 - sum(map(len, done)) / uavs if uavs else 0.0,
         "backlog_growth": growth,
         "queues_growing": growth > GROWING,

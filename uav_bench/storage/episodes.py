@@ -22,7 +22,7 @@ from uav_bench.core.results import Episode
 from uav_env.files import atomic_write
 
 FORMAT = 2
-_ARRAYS = ("se", "finished", "backlog", "decision_ms", "ground_se")
+_ARRAYS = ("se", "finished", "backlog", "decision_ms", "ground_se", "delay_s", "bits", "energy_j")
 _NUMBERS = ("episode_return", "cost", "overshot")
 
 

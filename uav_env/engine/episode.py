@@ -28,6 +28,10 @@ class Outcome:
     ground_se: Array = field(default_factory=lambda: np.empty(0))
     ground_quiet_se: Array = field(default_factory=lambda: np.empty(0))
     cost: float = math.nan  # the mean of info["cost"] after the warm-up, if there are ground users
+    # Bursty traffic: the time from each UAV's arrival to its last bit, or until now if unfinished.
+    delay_s: Array = field(default_factory=lambda: np.empty(0))
+    bits: Array = field(default_factory=lambda: np.empty(0))  # that each UAV has delivered
+    energy_j: Array = field(default_factory=lambda: np.empty(0))  # that each UAV has transmitted
 
 
 class Episode:
@@ -95,7 +99,16 @@ class Episode:
     def outcome(self, time_s: float, **ground: Any) -> Outcome:
         """Return the results up to this time, as of the last `update_uavs`."""
         backlog = np.array(self.backlog[self._setup.warm_up :])
-        return Outcome(*self._setup.traffic.score(self.uavs, time_s), backlog, **ground)
+        traffic, tti_s = self._setup.traffic, self._setup.scenario.radio.tti_s
+        counted = traffic.counted(self.uavs, time_s)
+        return Outcome(
+            *traffic.score(self.uavs, time_s),
+            backlog,
+            **ground,
+            delay_s=traffic.delay_s(self.uavs, time_s),
+            bits=counted["bits_sent"].copy(),
+            energy_j=counted["power_sum_mw"] * tti_s / 1000,
+        )
 
     def transmitters(self) -> list[tuple[Channel, Array, Array]]:
         """Return, for the UAVs and then any ground users: their channel, their ids, their rows."""

@@ -29,6 +29,7 @@ UAV = record(
     se_sum=float,  # over the TTIs of the episode
     mean_se=float,  # the scheduler's running mean
     last_power_mw=float,
+    power_sum_mw=float,  # over the TTIs in which it had bits to send
     measured_sinr=float,  # link adaptation: the effective SINR of its last block; 0 before any
     offset_db=float,  # and what the outer loop adds to that
 )

@@ -42,6 +42,14 @@ class TrafficModel(ABC):
     def score(self, uavs: Uavs, time_s: float) -> tuple[Array, Array]:
         """Return the SE of each UAV that counts by this time, and whether it has finished."""
 
+    def counted(self, uavs: Uavs, time_s: float) -> Uavs:
+        """Return the UAVs whose results count by this time."""
+        return uavs
+
+    def delay_s(self, uavs: Uavs, time_s: float) -> Array:
+        """Return the time that each counted UAV's upload has taken; empty if uploads never end."""
+        return np.empty(0)
+
     @property
     def warm_up_s(self) -> float:
         return 0.0
@@ -98,10 +106,16 @@ class Bursty(TrafficModel):
 
     def score(self, uavs: Uavs, time_s: float) -> tuple[Array, Array]:
         """A UAV's SE is its bits sent ÷ (bandwidth × time in the network), as in TR 36.889."""
-        uavs = uavs[(uavs["arrival_s"] >= self.warm_up_s) & (uavs["arrival_s"] < time_s)]
-        finished = uavs["bits_left"] == 0
-        stay_s = np.where(finished, uavs["finish_s"], time_s) - uavs["arrival_s"]
-        return uavs["bits_sent"] / (self.scenario.radio.bandwidth_hz * stay_s), finished
+        stay_s, uavs = self.delay_s(uavs, time_s), self.counted(uavs, time_s)
+        se = uavs["bits_sent"] / (self.scenario.radio.bandwidth_hz * stay_s)
+        return se, uavs["bits_left"] == 0
+
+    def counted(self, uavs: Uavs, time_s: float) -> Uavs:
+        return uavs[(uavs["arrival_s"] >= self.warm_up_s) & (uavs["arrival_s"] < time_s)]
+
+    def delay_s(self, uavs: Uavs, time_s: float) -> Array:
+        uavs = self.counted(uavs, time_s)
+        return np.where(uavs["bits_left"] == 0, uavs["finish_s"], time_s) - uavs["arrival_s"]
 
 
 TRAFFIC_MODELS: dict[str, type[TrafficModel]] = {"full_buffer": FullBuffer, "bursty": Bursty}

@@ -22,6 +22,7 @@ def apply_powers(power_mw: Array, rows: Rows, networks: Networks, sending: Array
                 for s in range(segments):
                     total_mw += power_mw[n, i, s]
                 row.uav.last_power_mw = total_mw
+                row.uav.power_sum_mw += total_mw
             else:
                 for s in range(segments):
                     power_mw[n, i, s] = row.ground_power_mw / segments
