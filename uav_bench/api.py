@@ -27,6 +27,7 @@ def evaluate(
     jobs: int | None = None,
     cluster: str | None = None,
     verbose: bool = False,
+    track: str = "central",
     **env: Any,
 ) -> dict[str, Any]:
     """Play policies on the same test networks, beside OLPC. Return the content of results.json.
@@ -52,8 +53,11 @@ def evaluate(
             always played in this process.
         cluster: The address of a Dask scheduler that plays the specs.
         verbose: Show the progress and the tables.
+        track: What the policies may know: "central", "neighbours" or "local". On the last two a
+            policy decides for one cell, and a list with one policy for each cell is one policy.
         **env: The options of `UAVUplink-v0`. With `task=NAME`, and perhaps `shifted=True`, each
-            policy also gets its score.
+            policy also gets its score. With `suite`, `task` may list a subset of its tasks.
+            Without a task, the track "neighbours" takes `neighbours` and `delay_ttis`.
     """
     for name, value in {"suite": suite, "trace": trace, "verbose": verbose}.items():
         if isinstance(value, str | bytes):  # the text "false" would count as true
@@ -62,6 +66,7 @@ def evaluate(
         raise InputError("trace=True writes trace.csv: give a folder as out")
     if suite and (versus or drops or trace):
         raise InputError("versus, drops and trace go with one evaluation, not with the suite")
+    env["track"] = track
     folder = None if out is None else Path(out).expanduser()
     workers = Workers(jobs, cluster, verbose)
     with user_code.afresh():

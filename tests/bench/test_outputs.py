@@ -37,7 +37,7 @@ def room_for(size):
 def test_every_file_that_a_run_writes_is_guarded(evaluate, command, tmp_path, figures):
     evaluate(*ONE)
     written = {path.name for path in (tmp_path / "out").glob("[!.]*.*")} - {"evaluation.json"}
-    assert written == set(RESULT_FILES)
+    assert written == set(RESULT_FILES) - {"intervals.png", "intervals.pdf"}  # those need a task
     for name in written:
         (mine := tmp_path / f"for_{name}" / name).parent.mkdir()
         mine.write_text("mine")

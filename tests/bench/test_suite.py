@@ -189,8 +189,10 @@ def test_the_leaderboard_holds_every_baseline_and_agent(command, tmp_path, monke
 
     assert {spec.partition(":")[0] for spec in leaderboard.baseline_specs()} == set(POLICIES)
     monkeypatch.setattr(leaderboard, "baseline_specs", lambda: ["random", "td_fair"])
-    monkeypatch.setattr(leaderboard, "pretrained_names", lambda: ["maxmin", "small_x", "maxmin_x"])
-    assert leaderboard.agent_specs() == ["pretrained:maxmin", "pretrained:{task}_x"]
+    monkeypatch.setattr(
+        leaderboard, "pretrained_names", lambda: ["maxmin", "small_rl", "maxmin_rl"]
+    )
+    assert leaderboard.agent_specs() == ["pretrained:maxmin", "pretrained:{task}_rl"]
     monkeypatch.setattr(leaderboard, "pretrained_names", lambda: ["maxmin"])
     code, printed = command("evaluate", "--study", "leaderboard", "--jobs", 1, "--out", "out")
     assert code == 0 and "pretrained:maxmin" in printed, printed

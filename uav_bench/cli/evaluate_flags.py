@@ -17,9 +17,19 @@ class Flags:
     """Baselines (NAME or NAME:option=value,...), pretrained:NAME, run folders, module:object, or
     Stable-Baselines3 zip files (which can run code), as in
     model.zip:vecnormalize=stats.pkl,wrap=module:function,action=wideband. In a spec, {task} stands
-    for the task's name and * for several training seeds. By default td_maxsum_qos."""
-    task: str | None = None
-    """Score on a task of the benchmark, where tuned_olpc has 0 and expert 100. See --list."""
+    for the task's name and * for several training seeds. Any spec takes label=NAME; approach= with
+    optimizer, model_aware or black_box; and on a per-cell track sub_bands=N. By default
+    td_maxsum_qos, or a per-cell track's best baseline."""
+    task: tuple[str, ...] = ()
+    """Score on a task of the benchmark, where tuned_olpc has 0 and expert 100. See --list. With
+    --suite: the tasks of a subset."""
+    track: Literal["central", "neighbours", "local"] = "central"
+    """What a policy knows: the whole network, or one cell with or without reports from its
+    neighbours. The references stay central."""
+    neighbours: int | None = None
+    """With --track neighbours and no task: how many cells report to each; by default 8."""
+    delay_ttis: int | None = None
+    """With --track neighbours and no task: how old their reports are; by default 2."""
     suite: bool = False
     """Score on the eight tasks of suite v0, and write suite.json."""
     shifted: bool = False

@@ -17,7 +17,8 @@ from uav_bench.suite.checking import checked
 from uav_bench.suite.playing import OUTPUTS, RECORD, Suite
 from uav_env import InputError
 
-DEFAULT_POLICY = ("td_maxsum_qos",)
+DEFAULT_POLICY = {"central": "td_maxsum_qos", "neighbours": "cell_pricing", "local": "cell_local"}
+_OF_REPORTS = ("neighbours", "delay_ttis")
 _OF_ONE_EVALUATION = ("objective", "drops", "versus", "trace", "record", "video", "export_gains")
 
 
@@ -40,17 +41,20 @@ def _evaluate(flags: Flags, workers: Workers) -> None:
     env, notes = _env(flags)
     for note in notes:
         terminal.say(note)
-    policies = flags.policy or (() if flags.task else DEFAULT_POLICY)
+    policies = flags.policy or (() if flags.task else (DEFAULT_POLICY[flags.track],))
+    env |= {name: getattr(flags, name) for name in ("track", *_OF_REPORTS)}
     request = Request(policies, env, flags.episodes, flags.seed, flags.versus, flags.drops)
     exports = Exports(flags.export_gains, flags.trace, flags.video, flags.record)
-    score(request, workers, Output(flags.out, flags.task or env["traffic"], exports, notes))
+    score(request, workers, Output(flags.out, env.get("task") or env["traffic"], exports, notes))
 
 
 def _env(flags: Flags) -> tuple[dict[str, Any], list[str]]:
-    if flags.task is not None:
+    if len(flags.task) > 1:
+        raise InputError(f"--task names {len(flags.task)} tasks: add --suite to play them together")
+    if flags.task:
         flags.network.refuse_beside_task()
         _refuse(flags, ["objective"], "--task fixes the objective")
-        return {"task": flags.task, "shifted": flags.shifted}, []
+        return {"task": flags.task[0], "shifted": flags.shifted}, []
     _refuse(flags, ["shifted"], "without --task or --suite there is no variant to play")
     env, notes = flags.network.resolve()
     return env | ({"objective": flags.objective} if flags.objective else {}), notes
@@ -58,8 +62,9 @@ def _env(flags: Flags) -> tuple[dict[str, Any], list[str]]:
 
 def _run_suite(flags: Flags, workers: Workers) -> None:
     flags.network.refuse_beside_task("--suite")
-    _refuse(flags, ["task", *_OF_ONE_EVALUATION], "--suite plays every task as it is")
-    suite = Suite(flags.policy, {"shifted": flags.shifted}, flags.episodes, flags.seed)
+    _refuse(flags, [*_OF_REPORTS, *_OF_ONE_EVALUATION], "--suite plays every task as it is")
+    options = {"shifted": flags.shifted, "track": flags.track, "task": flags.task or None}
+    suite = Suite(flags.policy, options, flags.episodes, flags.seed)
     folder = flags.out or named_for("suite", suite.identity)
     suite.run(folder, workers)
     terminal.say(f"Wrote suite.json, scores.png, report.html and each task's results to {folder}")
@@ -67,7 +72,8 @@ def _run_suite(flags: Flags, workers: Workers) -> None:
 
 def _check(flags: Flags, workers: Workers) -> None:
     own = ["network", "task", "suite", "shifted", "episodes", "seed", *_OF_ONE_EVALUATION]
-    _refuse(flags, own, "--check takes the tasks and episodes from its files")
+    own += ["track", *_OF_REPORTS]
+    _refuse(flags, own, "--check takes the tasks, tracks and episodes from its files")
     if flags.out and (flags.out / RECORD).resolve() in [path.resolve() for path in flags.check]:
         raise InputError(f"{flags.out / RECORD} is an input of this run: choose another --out")
     merged = checked(flags.check, flags.policy, workers)
@@ -88,12 +94,14 @@ def _run_studies(flags: Flags, workers: Workers) -> None:
     from uav_bench import studies
 
     own = ["policy", "network", "task", "suite", "shifted", "check", *_OF_ONE_EVALUATION]
+    by_track = flags.study == "leaderboard" and not flags.reproduce
+    own += [*_OF_REPORTS, *(() if by_track else ["track"])]
     _refuse(flags, own, "--reproduce and --study choose their own policies and networks")
     if flags.episodes is not None and not 1 <= flags.episodes <= MAX_EPISODES:
         raise InputError(f"--episodes {flags.episodes} must be from 1 to {MAX_EPISODES:,}")
     folder = flags.out or Path("results") / ("paper-quick" if flags.quick else "paper")
-    study = studies.StudyRun(folder, workers, flags.seed, flags.quick, flags.episodes)
-    studies.run(studies.chosen(flags.reproduce, flags.study), study)
+    study = studies.StudyRun(folder, workers, flags.seed, flags.quick, flags.episodes, flags.track)
+    studies.run(studies.chosen(flags.reproduce, flags.study, flags.track), study)
 
 
 def _refuse(flags: Flags, names: list[str], reason: str) -> None:

@@ -17,6 +17,10 @@ def _policies() -> Table:
         [name, (policy.__doc__ or "").partition("\n")[0], ", ".join(policy.Options.model_fields)]
         for name, policy in baselines.POLICIES.items()
     ]
+    for name, kind in baselines.CELL_POLICIES.items():
+        track = "neighbours" if kind.needs_reports else "local"
+        summary = (kind.__doc__ or "").partition("\n")[0]
+        rows.append([name, f"--track {track}: {summary}", "sub_bands"])
     rows += [
         ["tuned_olpc", "olpc:tune=true, which scores 0 on a task.", ""],
         ["expert", "A task's expert, which scores 100.", ""],
@@ -24,7 +28,8 @@ def _policies() -> Table:
     ]
     for spec in (f"pretrained:{name}" for name in pretrained_names()):
         training = open_run(spec).training
-        rows.append([spec, f"Trained by {training.algo} for {training.objective}.", ""])
+        track = f"--track {training.track}: " * training.per_cell
+        rows.append([spec, f"{track}Trained by {training.algo} for {training.objective}.", ""])
     return Table("Policies", ["name", "what it does", "options"], rows, text=True)
 
 

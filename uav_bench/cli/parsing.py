@@ -13,7 +13,7 @@ import tyro
 Flags = TypeVar("Flags")
 
 _LISTS = ("--policy", "--check", "--set")
-_NEVER_EMPTY = ("--policy", "--check", "--active-fraction")  # tyro would use the default
+_NEVER_EMPTY = ("--policy", "--check", "--task", "--active-fraction")  # tyro would use the default
 _VALUE_IS_OPTIONAL = ("--record", "--trace")
 
 

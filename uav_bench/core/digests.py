@@ -7,6 +7,7 @@ from functools import cache
 from pathlib import Path
 from typing import Any
 
+from uav_env.errors import InputError
 from uav_env.files.stored import plain
 from uav_env.sources import ROOT, edited_since_import, source_digest
 
@@ -27,6 +28,12 @@ def file_digest(path: str | Path) -> str:
 def changed_files(digests: Iterable[tuple[str, str]]) -> list[str]:
     """Return the paths, of these (path, digest) pairs, that no longer have that digest."""
     return sorted({p for p, was in set(digests) if not Path(p).is_file() or file_digest(p) != was})
+
+
+def check_unchanged(digests: dict[str, str]) -> None:
+    """Refuse to go on if any of these files, by path, no longer has its digest."""
+    if changed := changed_files(digests.items()):
+        raise InputError(f"{changed[0]} changed during the run: evaluate a copy of it")
 
 
 @cache

@@ -9,9 +9,11 @@ from importlib import metadata
 from typing import Any, Literal, NamedTuple, Protocol
 
 from baselines.rollout import Played, Watcher
+from uav_bench.core.captions import Caption
 from uav_bench.core.entry import Entry
 from uav_bench.core.networks import Networks
 from uav_env import TASKS, InputError, Setup
+from uav_env.cells.track import Track
 from uav_env.errors import check_whole
 from uav_env.seeds import episode_seed
 
@@ -50,6 +52,10 @@ class EpisodeRunner(Protocol):
     cautions: list[str]  # reasons to doubt the policy's score, which the user is warned of
     training_seeds: set[int]  # of the episodes that the policy is known to have trained on
 
+    @property
+    def track(self) -> Track | None:
+        """The layout of one cell's observation and action; None on the central track."""
+
     def play(self, seed: int, episode: int, watch: Watcher | None = None) -> Played:
         """Play the episode of this seed and index. No earlier episode may affect it."""
 
@@ -72,6 +78,9 @@ class LoadedPolicy:
     files: dict[str, str] = field(default_factory=dict)  # digests by path; the model's is first
     local: bool = False  # it holds objects of this process, so its episodes cannot be saved
     key: str = ""  # a digest of everything that its episodes are known to depend on
+    track: dict[str, Any] = field(default_factory=dict)  # its options; none for the central one
+    by_cell: tuple["LoadedPolicy", ...] = ()  # if each cell has a policy of its own
+    approach: str | None = None  # of a user's object, if it is known to be one of our own
 
     @property
     def runs_user_code(self) -> bool:
@@ -100,11 +109,13 @@ class Evaluation:
 
     request: Request
     networks: Networks
+    track: dict[str, Any] = field(default_factory=dict)  # its options; none for the central one
     asked: list[str] = field(default_factory=list)  # the names in the request
     entries: dict[str, Entry] = field(default_factory=dict)  # those, and the references
     groups: dict[str, list[str]] = field(default_factory=dict)  # the entries of several seeds
     policies: dict[str, LoadedPolicy] = field(default_factory=dict)  # the entries that can play
     missing: dict[str, str] = field(default_factory=dict)  # why each of the others cannot
+    captions: dict[str, Caption] = field(default_factory=dict)  # of the entries and the groups
     notes: list[str] = field(default_factory=list)
 
     @property
@@ -157,6 +168,7 @@ class Evaluation:
             "files": self.networks.files,
             "fingerprints": models,
             "release": metadata.version("uav-uplink"),
+            **self.track,
         }
 
     def warn(self, text: str) -> None:

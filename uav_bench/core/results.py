@@ -1,11 +1,13 @@
 """What an evaluation found."""
 
 from dataclasses import dataclass
+from functools import cached_property
 from typing import Any, NamedTuple
 
 import numpy as np
 
 from baselines.rollout import Played
+from uav_bench.core.captions import Caption, shown_names
 from uav_bench.core.evaluation import Evaluation
 from uav_env import TASKS
 from uav_env.arrays import Array
@@ -29,11 +31,23 @@ class Results:
     @property
     def config(self) -> dict[str, Any]:
         evaluation = self.evaluation
-        modes = {name: policy.entry.modes for name, policy in evaluation.policies.items()}
+        modes = {
+            name: {"sub_bands": policy.entry.sub_bands} if policy.track else policy.entry.modes
+            for name, policy in evaluation.policies.items()
+        }
         config = evaluation.identity | {"objective": evaluation.setup.options.objective}
         if evaluation.task is not None:
             config |= {"task": TASKS[evaluation.task].id, "references": evaluation.references}
         return config | {"modes": modes, "episode_seeds": evaluation.seeds}
+
+    @cached_property
+    def captions(self) -> dict[str, Caption]:
+        return {name: self.evaluation.captions[name] for name in self.policies | self.groups}
+
+    @cached_property
+    def names(self) -> dict[str, str]:
+        """What tables and figures call each policy."""
+        return shown_names(self.captions)
 
     def se(self, name: str, *, finished_only: bool = False) -> Array:
         """Return the spectral efficiency of every UAV under one policy."""

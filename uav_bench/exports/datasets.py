@@ -24,6 +24,11 @@ FORMAT = 1
 def planned(evaluation: Evaluation, dataset_id: str) -> dict[str, str]:
     """Return the policy to record under each id. With no id, those are a task's two references."""
     task, names = evaluation.task, evaluation.asked_runs
+    if evaluation.track:
+        raise InputError(
+            "--record stores the central track's observations, which a per-cell policy does not "
+            "see: leave out --record or --track"
+        )
     if not dataset_id and task is not None and not names:
         group = f"uav/{task}{'-shifted' * evaluation.setup.options.shifted}"
         plan = {f"{group}/expert-v0": EXPERT, f"{group}/olpc-v0": TUNED}

@@ -36,6 +36,8 @@ class Replay:
     def ttis(self, seed: int, episode: int) -> Iterator[Tti]:
         setup, actions = self._runner.setup, []
         self._runner.play(seed, episode, lambda action, _: actions.append(np.array(action)))
+        if track := self._runner.track:
+            actions = [track.by_segment(each).reshape(setup.actions.shape) for each in actions]
         self.reset(seed, episode)
         for action in (setup.actions.checked(each, flat=setup.options.flat) for each in actions):
             for tti in range(setup.actions.ttis if setup.options.step == "interval" else 1):

@@ -8,6 +8,7 @@ from pathlib import Path
 
 import numpy as np
 
+from uav_bench.core.captions import shown_names
 from uav_bench.core.evaluation import BASELINE, EpisodeRunner, Evaluation
 from uav_bench.exports.replay import Replay
 from uav_env.arrays import Array
@@ -65,7 +66,7 @@ def _frames(evaluation: Evaluation, name: str, runner: EpisodeRunner) -> Iterato
     """Yield every TTI of a short episode, or a late TTI of some intervals of a long one."""
     replay = Replay(runner, evaluation.networks)
     env, setup = replay.env, replay.env.setup
-    viewer, ttis = Viewer(setup, title=name), setup.actions.ttis
+    viewer, ttis = Viewer(setup, title=shown_names(evaluation.captions)[name]), setup.actions.ttis
     every = 1 if setup.intervals * ttis <= MAX_FRAMES else ttis * -(-setup.intervals // MAX_FRAMES)
     for played, _ in enumerate(replay.ttis(evaluation.seeds[0], 0), start=1):
         if (played + 1) % every == 0:

@@ -37,7 +37,7 @@ class Adapter:
 
     def __init__(self, policy: Any, act: Callable[..., Any], env: Any) -> None:
         self._policy, self._act, self._parameters = policy, act, parameters(act)
-        self._returns_state = hasattr(policy, "predict")
+        self._returns_state = hasattr(policy, "predict") or "state" in self._parameters
         self._takes_all = any(p.kind is p.VAR_KEYWORD for p in self._parameters.values())
         masks = filter(None, (getattr(layer, "action_masks", None) for layer in layers(env)))
         self._masks = next(masks, None) if "action_masks" in self._parameters else None

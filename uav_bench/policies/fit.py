@@ -1,7 +1,8 @@
 """Stage 2: make each policy and try it, so that errors and warnings come before any episode."""
 
 import warnings
-from contextlib import suppress
+from collections.abc import Iterator
+from contextlib import contextmanager, suppress
 from dataclasses import replace
 from typing import Any
 
@@ -12,7 +13,10 @@ from baselines.policies.optimizers import Optimizer
 from baselines.solvers.gp.ecos import program_seconds
 from uav_bench.core.digests import digest
 from uav_bench.core.evaluation import BASELINE, EpisodeRunner, Evaluation, LoadedPolicy, StopEpisode
+from uav_bench.policies.cell_calls import advice_on_track
+from uav_bench.policies.cell_runner import CellRunner
 from uav_bench.policies.torch_modules import ROUNDING
+from uav_env import InputError
 from uav_env.arrays import Array
 from uav_env.files import FileWarning
 
@@ -24,7 +28,7 @@ def check_fit(evaluation: Evaluation) -> dict[str, EpisodeRunner]:
     """Return a runner for each policy that can play, by name."""
     runners, by_key = {}, dict[str, EpisodeRunner]()
     for name, policy in list(evaluation.policies.items()):
-        with evaluation.naming_failures(name):
+        with evaluation.naming_failures(name), _advising_on_track(policy):
             runner = by_key[policy.key] = by_key.get(policy.key) or _runner(policy, evaluation)
             if policy.runs_user_code:
                 _try_users_policy(name, runner, evaluation)
@@ -32,6 +36,21 @@ def check_fit(evaluation: Evaluation) -> dict[str, EpisodeRunner]:
             runners[name] = runner
     runners[BASELINE].warm_up()  # here, once, and not in every worker
     return runners
+
+
+@contextmanager
+def _advising_on_track(policy: LoadedPolicy) -> Iterator[None]:
+    """If a user's code fails, and would work on another track, add that to the error."""
+    try:
+        yield
+    except MemoryError:
+        raise
+    except Exception as error:
+        is_code = policy.kind in ("name", "object") and not policy.by_cell
+        if not (is_code and (advice := advice_on_track(policy))):
+            raise
+        cause = error if isinstance(error, InputError) else f"{type(error).__name__}: {error}"
+        raise InputError(f"{cause}. {advice}") from None
 
 
 def _runner(policy: LoadedPolicy, evaluation: Evaluation) -> EpisodeRunner:
@@ -48,6 +67,8 @@ def _runner(policy: LoadedPolicy, evaluation: Evaluation) -> EpisodeRunner:
 
 def _try_users_policy(name: str, runner: EpisodeRunner, evaluation: Evaluation) -> None:
     """Play the start of the first episode twice, with the second in between. Both must agree."""
+    if isinstance(runner, CellRunner):
+        runner.refuse_pooling(evaluation.seeds)
     seeds, cautions = evaluation.seeds, list(runner.cautions)
     first, _, again = (_first_actions(runner, seeds[n], n) for n in (0, min(1, len(seeds) - 1), 0))
     if first.shape != again.shape or not np.allclose(first, again, rtol=0, atol=ROUNDING):

@@ -11,49 +11,125 @@ from agents.runs import RUN, WEIGHTS, open_run
 from baselines.registry import parse_spec
 from uav_bench.core import user_code
 from uav_bench.core.digests import digest, file_digest, is_our_own, running_source
-from uav_bench.core.entry import MODES
-from uav_bench.core.evaluation import Evaluation, Kind, LoadedPolicy, Request
+from uav_bench.core.entry import MODES, Entry
+from uav_bench.core.evaluation import (
+    BASELINE,
+    EXPERT,
+    PAPER,
+    TUNED,
+    Evaluation,
+    Kind,
+    LoadedPolicy,
+    Request,
+)
 from uav_bench.core.networks import Networks
+from uav_bench.policies.captioning import approach_of_object, caption_groups, caption_of
+from uav_bench.policies.cell_runner import CellRunner
 from uav_bench.policies.isolation import seeded
 from uav_bench.policies.modes import modes_of
-from uav_bench.policies.names import name_entries
+from uav_bench.policies.names import as_entry, name_entries
 from uav_bench.policies.runner import CentralRunner
 from uav_bench.policies.sb3_models import Model, as_model, load_zip
+from uav_bench.policies.tracks import (
+    TRACK_OPTIONS,
+    check_entry,
+    own_sub_bands,
+    track_options,
+    users_sub_bands,
+)
+from uav_env.cells.track import Track
 from uav_env.errors import InputError, check_choice
 from uav_env.files.stored import versions
 
 
 def load_policies(request: Request) -> Evaluation:
     """Return the request with its networks, its policies and the references loaded."""
-    networks = Networks.of({key: v for key, v in request.env.items() if key not in MODES})
-    evaluation = Evaluation(request, networks)
+    not_of_networks = (*MODES, *TRACK_OPTIONS, "sub_bands")
+    networks = Networks.of({k: v for k, v in request.env.items() if k not in not_of_networks})
+    evaluation = Evaluation(request, networks, track_options(request.env, networks.setup))
     name_entries(evaluation)
     trained_on_gains = []
     for name, entry in evaluation.entries.items():
         with evaluation.naming_failures(name):
-            policy = LoadedPolicy(_kind(entry.model), entry, networks, CentralRunner)
             cautions: list[str] = []
-            if policy.kind == "baseline":
-                policy = _baseline(policy)
-            elif policy.kind == "agent":
-                policy, kept_test_drops = _agent(policy, cautions)
-                trained_on_gains += [name] if kept_test_drops else []
-            else:
-                with user_code.watched(), seeded(0):
-                    policy = _users_policy(policy, request.env, cautions)
-            evaluation.policies[name] = _with_wrappers(policy)
-            for caution in cautions:
+            track = {} if _stays_central(name, evaluation) else evaluation.track
+            policy, kept_test_drops = _load(entry, track, evaluation, cautions)
+            evaluation.captions[name] = caption_of(name, policy)
+            evaluation.policies[name] = _with_usual_sub_bands(policy) if track else policy
+            trained_on_gains += [name] if kept_test_drops else []
+            for caution in dict.fromkeys(cautions):
                 evaluation.warn(f"{name}: {caution}.")
+    caption_groups(evaluation)
     _choose_drops(evaluation, trained_on_gains)
     _set_keys(evaluation)
     return evaluation
+
+
+def _stays_central(name: str, evaluation: Evaluation) -> bool:
+    """The references play centrally on every track. Any other central spec is refused there."""
+    by_role = name in (BASELINE, *((TUNED, EXPERT, PAPER) if evaluation.task else ()))
+    return by_role or (name in evaluation.references and name not in evaluation.asked)
+
+
+def _load(
+    entry: Entry, track: dict[str, Any], evaluation: Evaluation, cautions: list[str]
+) -> tuple[LoadedPolicy, bool]:
+    """Load one policy. Also return whether it trained on gains, and left the test's drops out."""
+    runner, env = CellRunner if track else CentralRunner, evaluation.request.env
+    policy = LoadedPolicy(_kind(entry.model), entry, evaluation.networks, runner, track=track)
+    check_entry(policy, _modes_in(env) | entry.modes)
+    if isinstance(entry.model, list | tuple):
+        return _team(policy, evaluation, cautions)
+    kept_test_drops = False
+    if policy.kind in ("baseline", "agent"):
+        policy = _with_sub_bands(policy, own_sub_bands(policy))
+    if policy.kind == "baseline":
+        policy = policy if track else _baseline(policy)
+    elif policy.kind == "agent":
+        policy, kept_test_drops = _agent(policy, cautions)
+    else:
+        with user_code.watched(), seeded(0):
+            policy = _users_policy(policy, env, cautions)
+    return _with_wrappers(policy), kept_test_drops
+
+
+def _team(
+    policy: LoadedPolicy, evaluation: Evaluation, cautions: list[str]
+) -> tuple[LoadedPolicy, bool]:
+    """Load a list that gives one policy to each cell."""
+    team, cells = policy.entry, evaluation.setup.cells
+    if len(team.model) != cells:
+        raise InputError(f"it gives {len(team.model)} policies to the network's {cells} cells")
+    loaded = {}
+    for key, member in {id(member): member for member in team.model}.items():
+        entry = as_entry(member, evaluation.task)
+        of_all = {k: getattr(team, k) for k in ("vecnormalize", "sub_bands")}
+        entry = replace(entry, **{k: v for k, v in of_all.items() if getattr(entry, k) is None})
+        loaded[key] = _load(entry, policy.track, evaluation, cautions)
+    by_cell = tuple(loaded[id(member)][0] for member in team.model)
+    if len(choices := {each.entry.sub_bands or 0 for each in by_cell} - {0}) > 1:
+        raise InputError(f"its cells choose {sorted(choices)} sub-bands; they must all agree")
+    files = {path: found for each in by_cell for path, found in each.files.items()}
+    policy = replace(policy, by_cell=by_cell, files=files, local=True)
+    return _with_sub_bands(policy, max(choices, default=None)), any(k for _, k in loaded.values())
+
+
+def _with_sub_bands(policy: LoadedPolicy, own: int | None) -> LoadedPolicy:
+    """Fill in the policy's own choice, unless its entry states one."""
+    return replace(policy, entry=replace(policy.entry, sub_bands=policy.entry.sub_bands or own))
+
+
+def _with_usual_sub_bands(policy: LoadedPolicy) -> LoadedPolicy:
+    """Check the number of sub-bands. If nobody has chosen one, fill in the track's default."""
+    track = Track.of(policy.networks.setup, **policy.track, sub_bands=policy.entry.sub_bands)
+    return _with_sub_bands(policy, track.sub_bands)
 
 
 def _kind(model: Any) -> Kind:
     if not isinstance(model, str):
         return "object"
     head = model.partition(":")[0].lower().strip()
-    if head in baselines.POLICIES:
+    if head in (*baselines.POLICIES, *baselines.CELL_POLICIES):
         return "baseline"
     if head == "pretrained" or Path(model).is_dir():
         return "agent"
@@ -94,21 +170,26 @@ def _users_policy(policy: LoadedPolicy, env: dict[str, Any], cautions: list[str]
     model: Model | None
     if policy.kind == "zip":
         entry = replace(entry, model=_absolute(entry.model))
-        model, stated, local = load_zip(Path(entry.model)), {}, False
-        files = _digests(entry.model)
+        model, local = load_zip(Path(entry.model)), False
+        target, files = model.actor, _digests(entry.model)
     else:
         target = user_code.named(entry.model)
         if not (callable(target) or hasattr(target, "predict")):
             raise InputError(f"a {type(target).__name__} is no function, and has no predict method")
-        model, stated = as_model(target), _stated_modes(target)
+        model = as_model(target)
         local = policy.kind == "object" or user_code.was_imported_by_user(entry.model)
         files = {} if policy.kind == "object" else _digests(user_code.source_of(entry.model))
-    modes = _modes_in(env) | stated | entry.modes
+    policy = replace(policy, entry=entry, files=files, local=local)
+    policy = replace(policy, approach=approach_of_object(target))
+    sub_bands = users_sub_bands(policy, target)
+    if policy.track:
+        return _with_sub_bands(policy, sub_bands or env.get("sub_bands"))
+    modes = _modes_in(env) | _stated_modes(target) | entry.modes
     if model is not None:
         modes = modes_of(model, modes, user_code.named(entry.wrap), policy.networks, cautions)
     elif modes.get("action") == "schedule":
         modes = {"step": "interval"} | modes
-    return replace(policy, entry=replace(entry, **modes), files=files, local=local)
+    return replace(policy, entry=replace(entry, **modes))
 
 
 def _stated_modes(target: Any) -> dict[str, Any]:
@@ -125,6 +206,8 @@ def _modes_in(options: dict[str, Any]) -> dict[str, Any]:
 def _checked(options: Any) -> dict[str, Any]:
     if not isinstance(options, Mapping):
         raise InputError(f"its env_options are {options!r}; they must be a dict")
+    if "sub_bands" in options:
+        raise InputError("it decides for one cell: add --track local or --track neighbours")
     if others := [key for key in options if key not in MODES]:
         raise InputError(
             f"its env_options set {', '.join(map(str, others))}. Every policy plays the same "
@@ -169,8 +252,9 @@ def _set_keys(evaluation: Evaluation) -> None:
     shared = [evaluation.identity[key] for key in ("env", "drops", "files", "seed")]
     shared += [running_source(), versions()]
     for name, policy in evaluation.policies.items():
-        own = name if policy.local else [list(vars(policy.entry).values()), policy.files]
-        key = digest([own, shared])
+        entry = policy.entry.without_caption()
+        own = name if policy.local else [list(vars(entry).values()), policy.files]
+        key = digest([own, policy.track, shared])
         evaluation.policies[name] = replace(policy, networks=evaluation.networks, key=key)
 
 

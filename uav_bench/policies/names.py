@@ -16,12 +16,18 @@ from uav_env import TASKS
 from uav_env.errors import InputError, check_choice
 
 _WITH_OPTIONS = re.compile(r"(.+?\.zip|[\w.]+:[\w.]+):(.*)", re.IGNORECASE | re.DOTALL)
+_OF_ANY_SPEC = re.compile(
+    r"([:,])\s*((?:label|approach|sub_bands)\s*=.*?)(?:,(?=\s*\w+\s*=)|$)",
+    re.IGNORECASE | re.DOTALL,
+)
 _TEXTS = ("model", "wrap", "vecnormalize")
 
 
 def name_entries(evaluation: Evaluation) -> None:
     """Fill in the evaluation's entries and groups: first the references, then the user's."""
-    asked, versus = _by_name(evaluation.request.policies), evaluation.request.versus
+    policies, versus = evaluation.request.policies, evaluation.request.versus
+    cells = [evaluation.setup.cells] if evaluation.track else []
+    asked = with_teams(policies, cells)
     evaluation.asked = list(asked)
     _refuse_reserved_names(asked, evaluation)
     if versus:
@@ -32,10 +38,26 @@ def name_entries(evaluation: Evaluation) -> None:
             members = _members(name, policy, evaluation.task)
         if members and name not in members:
             evaluation.groups[name] = list(members)
+            if cells and isinstance(policy, list | tuple):
+                evaluation.notes.append(
+                    f"{name}: its {len(members)} policies count as training seeds. A list that "
+                    f"gives one policy to each cell has {cells[0]}."
+                )
         for member, entry in members.items():
             _add(evaluation.entries, member, entry)
     if versus in evaluation.groups:
         raise InputError(f"versus takes one policy, and {versus} stands for several")
+
+
+def with_teams(policies: Any, cells: list[int]) -> dict[str, Any]:
+    """Return the policies by name. A list as long as any of `cells` gives one to each cell."""
+
+    def is_team(policy: Any) -> bool:
+        return isinstance(policy, list | tuple) and len(policy) in cells
+
+    if is_team(policies) and not any(isinstance(p, str | PathLike | Entry) for p in policies):
+        policies = {"team": policies}
+    return {name: Entry(p) if is_team(p) else p for name, p in _by_name(policies).items()}
 
 
 def _by_name(policies: Any) -> dict[str, Any]:
@@ -47,7 +69,8 @@ def _by_name(policies: Any) -> dict[str, Any]:
         model = policy.model if isinstance(policy, Entry) else policy
         is_text = isinstance(model, str | PathLike)
         name = str(model) if is_text else getattr(model, "__name__", type(model).__name__)
-        _add(named, name, policy)
+        label = policy.label if isinstance(policy, Entry) and not is_text else None
+        _add(named, label or name, policy)
     return named
 
 
@@ -62,7 +85,9 @@ def _refuse_reserved_names(asked: dict[str, Any], evaluation: Evaluation) -> Non
     reserved = [*evaluation.references, *([PAPER] if task else [])]
     for name, policy in asked.items():
         own = name.strip().lower()
-        if own in reserved and _entry(policy, task) not in (_entry(own, task), Entry(name)):
+        if own not in reserved:
+            continue
+        if as_entry(policy, task).without_caption() not in (as_entry(own, task), Entry(name)):
             raise InputError(
                 f"{name}: that name is taken by a policy that always plays: choose another"
             )
@@ -71,8 +96,8 @@ def _refuse_reserved_names(asked: dict[str, Any], evaluation: Evaluation) -> Non
 def _members(name: str, policy: Any, task: str | None) -> dict[str, Entry]:
     """Return one entry, or one for each training seed of a list or of a spec with `*`."""
     if isinstance(policy, list | tuple):
-        members = {f"{name}[{index}]": _entry(each, task) for index, each in enumerate(policy)}
-    elif isinstance((entry := _entry(policy, task)).model, str) and "*" in entry.model:
+        members = {f"{name}[{index}]": as_entry(each, task) for index, each in enumerate(policy)}
+    elif isinstance((entry := as_entry(policy, task)).model, str) and "*" in entry.model:
         members = _matches(entry, name)
     else:
         members = {name: entry}
@@ -81,7 +106,7 @@ def _members(name: str, policy: Any, task: str | None) -> dict[str, Entry]:
     return members
 
 
-def _entry(policy: Any, task: str | None) -> Entry:
+def as_entry(policy: Any, task: str | None) -> Entry:
     """Return any policy as an entry, with the options of a spec such as "model.zip:step=tti"."""
     entry = _with_texts(policy if isinstance(policy, Entry) else Entry(policy), partial(_for, task))
     model = entry.model
@@ -89,6 +114,12 @@ def _entry(policy: Any, task: str | None) -> Entry:
         return replace(entry, model=model.__self__)
     if not isinstance(model, str):
         return entry
+    listed = []
+    while found := _OF_ANY_SPEC.search(model):
+        listed.append(found[2])
+        rest = model[found.end() :]
+        model = model[: found.start()] + (rest and found[1] + rest)
+    entry = replace(entry, model=model, **_options(",".join(listed)))
     if found := _WITH_OPTIONS.fullmatch(model):
         return replace(entry, model=found[1], **_options(found[2]))
     if (alias := model.lower()) == TUNED:
@@ -108,7 +139,8 @@ def _options(listed: str) -> dict[str, Any]:
             raise InputError(f"write each option once, as name=value; got {item!r}")
         check_choice("option", key, [field.name for field in fields(Entry)[1:]])
         mode = {"true": True, "false": False}.get(value.lower(), value.lower())
-        options[key] = mode if key in MODES else value
+        whole = key == "sub_bands" and value.isdecimal()
+        options[key] = mode if key in MODES else int(value) if whole else value
     return options
 
 

@@ -10,13 +10,15 @@ import numpy as np
 
 import agents
 import baselines
+from baselines.cells import CellPolicy
 from baselines.policies.wrappers import setup_of
 from baselines.rollout import Played, Scorekeeper, Watcher, policy_seed
 from uav_bench.core import user_code
-from uav_bench.core.digests import changed_files
+from uav_bench.core.digests import check_unchanged
 from uav_bench.core.evaluation import LoadedPolicy
 from uav_bench.policies import wrappers
 from uav_bench.policies.adapter import Adapter, instance, reset_method
+from uav_bench.policies.cell_spaces import made_for
 from uav_bench.policies.guard import Guard, parts_of
 from uav_bench.policies.isolation import in_eval_mode, is_torch_module, reachable, seeded
 from uav_bench.policies.sb3_models import Model, as_model, load_zip
@@ -28,6 +30,8 @@ from uav_env.files.stored import first_difference, plain
 
 class CentralRunner:
     """An `EpisodeRunner`. Each episode gets a fresh copy of the policy, so all are independent."""
+
+    track = None
 
     def __init__(self, loaded: LoadedPolicy) -> None:
         self._loaded, entry = loaded, loaded.entry
@@ -46,8 +50,7 @@ class CentralRunner:
             self._shared += [setup, *vars(setup).values()]
             if loaded.runs_user_code:
                 self._inspect_policy()
-        if changed := changed_files((loaded.files | loaded.networks.paths).items()):
-            raise InputError(f"{changed[0]} changed during the run: evaluate a copy of it")
+        check_unchanged(loaded.files | loaded.networks.paths)
 
     def play(self, seed: int, episode: int, watch: Watcher | None = None) -> Played:
         drop = self._loaded.networks.drop(episode)
@@ -90,6 +93,8 @@ class CentralRunner:
         policy = instance(user_code.named(entry.model), env)
         if isinstance(policy, baselines.Policy):
             _check_same_network(policy.setup, setup_of(env))
+        if isinstance(policy, CellPolicy):
+            raise made_for(policy.track.name)
         self._model = as_model(policy)
         return policy
 
@@ -99,7 +104,7 @@ class CentralRunner:
         models = [self._model] if self._model else filter(None, map(as_model, reachable(policy)))
         for model in models:
             self._shared.append(model.actor)
-            self.training_seeds |= model.training_seeds
+            self.training_seeds |= model.training_seeds()
         if self._model:
             self._check_model(self._model)
             return

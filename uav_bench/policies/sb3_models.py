@@ -49,14 +49,16 @@ class Model:
         setups = self._of_each_env("setup")
         return setups[0].options.model_dump(include=set(MODES)) if setups else {}
 
-    @property
-    def training_seeds(self) -> set[int]:
-        """The seeds of its first episodes. Stable-Baselines3 resets env k with `seed + k`."""
+    def training_seeds(self, cells: int = 1) -> set[int]:
+        """Return the seeds of its first episodes. Stable-Baselines3 resets env k with `seed + k`.
+
+        Where a network is `cells` envs, it takes the seed of the first.
+        """
         if not self.data.get("num_timesteps"):
             return set()
         seeds = {int(n) for n in np.ravel(self._of_each_env("np_random_seed")) if n is not None}
         if (first := self.data.get("seed")) is not None:
-            seeds.update(range(first, first + (self.data.get("n_envs") or 1)))
+            seeds.update(range(first, first + (self.data.get("n_envs") or 1), cells))
         return seeds
 
     def _of_each_env(self, name: str) -> list[Any]:

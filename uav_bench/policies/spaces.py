@@ -10,6 +10,7 @@ import numpy as np
 from baselines.policies.wrappers import setup_of
 from uav_bench.core.entry import MODES
 from uav_bench.core.networks import Networks
+from uav_bench.policies.cell_spaces import GIVE_STATISTICS
 from uav_bench.policies.sb3_models import Model, within
 from uav_bench.policies.wrappers import as_single, is_vec_normalize
 from uav_env import InputError, parallel_env
@@ -18,14 +19,10 @@ _GIVE_WRAP = (
     "Give the wrappers of training: model.zip:wrap=my_module:my_wrappers, or "
     "uav_bench.Entry(model, wrap=my_wrappers)"
 )
-_GIVE_STATISTICS = (
-    "Give the statistics that VecNormalize.save wrote: model.zip:vecnormalize=stats.pkl, or "
-    "uav_bench.Entry(model, vecnormalize=...)"
-)
 
 ONE_AGENT = (
     "for one agent of the PettingZoo env (uav_env.parallel_env), which controls one cell or site. "
-    "Only policies that control the whole network can be scored"
+    "To score such a policy, train it on parallel_env(track=...), and add --track"
 )
 
 
@@ -48,11 +45,11 @@ def check_wrappers(model: Model, env: Any, has_wrap: bool, has_statistics: bool)
     telling = bounded and within(space, as_single(env).reset()[0])
     raw = within(space, last) and (has_wrap or _flags_are_whole(env, last))
     if model.met_vec_normalize and not (telling and raw):
-        raise InputError(f"it was trained under VecNormalize. {_GIVE_STATISTICS}")
+        raise InputError(f"it was trained under VecNormalize. {GIVE_STATISTICS}")
     if telling and not raw:
         raise InputError(
             "the last observation of its training is not one that this env gives, so it was "
-            f"trained under VecNormalize or another wrapper. {_GIVE_STATISTICS}. {_GIVE_WRAP}"
+            f"trained under VecNormalize or another wrapper. {GIVE_STATISTICS}. {_GIVE_WRAP}"
         )
 
 

@@ -9,15 +9,17 @@ from matplotlib.figure import Figure
 
 from baselines.rollout import STATISTICS
 from uav_bench import terminal
+from uav_bench.core.captions import Caption
 from uav_bench.core.csv_files import write_csv
 from uav_bench.core.evaluation import BASELINE
 from uav_bench.core.results import Results
 from uav_bench.report import figures
 from uav_bench.report.page import Report
-from uav_bench.report.tables import Table, estimate, number, with_interval
+from uav_bench.report.tables import Table, estimate, key_table, number, with_interval
 from uav_env.files.stored import plain, versions, write_record
 
 FORMAT = 1
+INTERVALS = "intervals"
 SE_LABEL = "Spectral efficiency (bit/s/Hz)"
 _SHOWN = {"p10": "p10", "p20": "p20", "p50": "p50", "mean": "mean", "geometric_mean": "geo. mean"}
 
@@ -49,8 +51,8 @@ def write_data(results: Results, folder: Path) -> None:
     """Write results.json, table.csv and samples.csv."""
     write_record(folder / "results.json", FORMAT, record_of(results))
     flat = {name: _flattened(entry) for name, entry in results.policies.items()}
-    rows = ([name, *values.values()] for name, values in flat.items())
-    write_csv(folder / "table.csv", ["policy", *flat[BASELINE]], rows)
+    rows = ([name, *values.values(), *results.captions[name]] for name, values in flat.items())
+    write_csv(folder / "table.csv", ["policy", *flat[BASELINE], *Caption._fields], rows)
     samples = (
         [name, index, se, int(finished)]
         for name, episodes in results.episodes.items()
@@ -76,18 +78,28 @@ def _report_of(results: Results) -> Report:
     else:
         tables.insert(0, _return_table(results))
         title = f"{'shifted ' * setup.options.shifted}{evaluation.task}: {title}"
-    tables, drawn = (
-        [each for each in tables if each.rows],
-        {"cdf": _cdfs(results, title, has_ground)},
-    )
+    title += f", track {evaluation.track['track']}" if evaluation.track else ""
+    tables = [
+        each for each in (*tables, key_table(results.captions, evaluation.references)) if each.rows
+    ]
+    drawn = {"cdf": _cdfs(results, title, has_ground)}
+    if evaluation.task is not None:
+        entries = (results.policies | results.groups).items()
+        runs = [run for group in results.groups.values() for run in group["runs"]]
+        scores = {
+            results.names[name]: (each["score"], each["score_ci95"])
+            for name, each in entries
+            if name not in runs
+        }
+        drawn[INTERVALS] = figures.scores_with_intervals(scores, f"Score on {evaluation.task}")
     return Report(f"UAV uplink: {title}", tables, drawn, results.notes, results.config)
 
 
 def _cdfs(results: Results, title: str, has_ground: bool) -> Figure:
-    uavs = {name: results.se(name) for name in results.episodes}
+    uavs = {results.names[name]: results.se(name) for name in results.episodes}
     if not has_ground:
         return figures.cdfs(uavs, SE_LABEL, title=title, xlim=(0, None))
-    by_policy = results.episodes.items()
+    by_policy = ((results.names[name], played) for name, played in results.episodes.items())
     ground = {name: np.concatenate([e.ground_se for e in played]) for name, played in by_policy}
     figure, panels = figures.panels(2)
     for axes, samples, users in zip(panels, (uavs, ground), ("UAVs", "Ground users"), strict=True):
@@ -102,7 +114,11 @@ def _rate_table(results: Results) -> Table:
     bursty, rows = results.evaluation.setup.bursty, []
     for name, entry in results.policies.items():
         last = entry["unfinished"] if bursty else entry["qos_met"]
-        row = [name, *(number(entry["se"][key]) for key in _SHOWN), number(entry["min_se"])]
+        row = [
+            results.names[name],
+            *(number(entry["se"][key]) for key in _SHOWN),
+            number(entry["min_se"]),
+        ]
         rows.append([*row, number(last, ".1%"), number(entry["decision_ms"])])
     header = ["policy", *_SHOWN.values(), "min", "unfinished" if bursty else "QoS met", "ms"]
     return Table(f"{SE_LABEL}, and time to decide an interval", header, rows)
@@ -112,7 +128,7 @@ def _operator_table(results: Results) -> Table:
     bursty, rows = results.evaluation.setup.bursty, []
     for name, entry in results.policies.items():
         delays = [number(1000 * each, ".0f") for each in entry.get("delay_s", {}).values()]
-        rows.append([name, *delays, number(entry["bits_per_joule"] / 1e6, ".1f")])
+        rows.append([results.names[name], *delays, number(entry["bits_per_joule"] / 1e6, ".1f")])
     title = "Delay of an upload (ms), and bits" if bursty else "Bits"
     header = ["policy", *["median delay", "p95 delay"] * bursty, "Mbit/J"]
     return Table(f"{title} per joule of transmit energy", header, rows)
@@ -122,12 +138,9 @@ def _return_table(results: Results) -> Table:
     evaluation, rows = results.evaluation, []
     decimals = {"return": 2} if evaluation.task is None else {"score": 1, "return": 2}
     for name, entry in (results.policies | results.groups).items():
-        if (spec := evaluation.references.get(name, name)) != name:
-            name = f"{name} ({spec})"
-        elif "runs" in entry:
-            name = f"{name} ({len(entry['runs'])} runs)"
+        shown = results.names[name] + (f" ({len(entry['runs'])} runs)" if "runs" in entry else "")
         rows.append(
-            [name, *(estimate(entry[k], entry[f"{k}_ci95"], d) for k, d in decimals.items())]
+            [shown, *(estimate(entry[k], entry[f"{k}_ci95"], d) for k, d in decimals.items())]
         )
     title = f"Mean return for {evaluation.setup.options.objective} [95% interval]"
     return Table(title, ["policy", *decimals], rows)
@@ -136,7 +149,13 @@ def _return_table(results: Results) -> Table:
 def _ground_table(results: Results) -> Table:
     keys, rows = ("p10", "p50", "mean"), []
     for name, entry in results.policies.items():
-        rows.append([name, *(number(entry["ground_se"][key]) for key in keys), cost_cell(entry)])
+        rows.append(
+            [
+                results.names[name],
+                *(number(entry["ground_se"][key]) for key in keys),
+                cost_cell(entry),
+            ]
+        )
     title = "Ground users' SE, and percent of their rate lost [95% interval]"
     return Table(title, ["policy", *keys, "cost"], rows)
 
@@ -157,10 +176,11 @@ def gain_cell(
 
 def _gain_table(results: Results, gain: str, reference: str) -> Table:
     keys = ("p10", "p50", "mean", "geometric_mean")
-    others = {name: entry for name, entry in results.policies.items() if name != reference}
+    names = results.names
+    others = {names[name]: entry for name, entry in results.policies.items() if name != reference}
     rows = [[name, *(gain_cell(entry, k, gain) for k in keys)] for name, entry in others.items()]
     header = ["policy", *(_SHOWN[key] for key in keys)]
-    return Table(f"Gain over {reference} in percent [95% interval]", header, rows)
+    return Table(f"Gain over {names[reference]} in percent [95% interval]", header, rows)
 
 
 def _flattened(entry: dict[str, Any]) -> dict[str, Any]:

@@ -2,12 +2,13 @@
 
 import math
 import re
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 
 import rich.box
 import rich.table
 
+from uav_bench.core.captions import Caption, shown_names
 from uav_bench.terminal import printable
 
 _LATEX = {c: "\\" + c for c in "&%$#_{}"} | {
@@ -70,6 +71,16 @@ class Table:
         rule = ["---"] * len(self.header)
         rows = (" | ".join(map(_markdown_text, row)) for row in (self.header, rule, *self.rows))
         return f"{_markdown_text(self.title)}\n\n" + "".join(f"| {row} |\n" for row in rows)
+
+
+def key_table(captions: Mapping[str, Caption], specs: Mapping[str, str] | None = None) -> Table:
+    """Return a table that gives the key in the JSON files of each policy that has another name."""
+    rows = []
+    for key, name in shown_names(captions).items():
+        spec = (specs or {}).get(key, key)
+        if captions[key].label != key:
+            rows.append([name, key if spec == key else f"{key} ({spec})"])
+    return Table("Names", ["policy", "key"], rows, text=True)
 
 
 def visible(text: str) -> str:

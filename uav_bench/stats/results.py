@@ -38,12 +38,17 @@ def work_out_results(evaluation: Evaluation, episodes: dict[str, list[Played]]) 
             "decision_ms": float(np.median([policies[run]["decision_ms"] for run in runs])),
         } | score(runs)
 
+    def caption(name: str) -> dict[str, Any]:
+        return evaluation.captions[name].as_entry(with_track=bool(evaluation.track))
+
     policies = {
-        name: summary(played, compared, evaluation.setup, units) | score([name])
+        name: caption(name) | summary(played, compared, evaluation.setup, units) | score([name])
         for name, played in episodes.items()
     }
     groups = {
-        n: group(runs) for n, runs in evaluation.groups.items() if n not in evaluation.missing
+        n: caption(n) | group(runs)
+        for n, runs in evaluation.groups.items()
+        if n not in evaluation.missing
     }
     notes = [*evaluation.notes, *_notes_on_intervals(evaluation, len(np.unique(units)))]
     for name, entry in policies.items():

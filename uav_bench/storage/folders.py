@@ -18,7 +18,8 @@ from uav_env.files.stored import first_difference, plain, read_record, write_rec
 FORMAT = 1
 MANIFEST, EPISODES = "evaluation.json", "episodes"
 REPORT_FILES = ("report.html", "table.csv", "table.md", "table.tex")
-RESULT_FILES = ("results.json", "samples.csv", "cdf.png", "cdf.pdf", *REPORT_FILES)
+_FIGURES = ("cdf.png", "cdf.pdf", "intervals.png", "intervals.pdf")
+RESULT_FILES = ("results.json", "samples.csv", *_FIGURES, *REPORT_FILES)
 OWN_FILES = (*RESULT_FILES, MANIFEST, EPISODES)
 _OTHER_RUNS = ("run.json", "results.json", "suite.json")
 
@@ -98,7 +99,7 @@ def _comparable(identity: Any) -> Any:
     """Leave out the release, and fill in any scenario keys that an earlier release lacked."""
     if not isinstance(identity, dict):
         return identity
-    identity = plain(identity) | {"release": None}
+    identity = {"track": "central"} | plain(identity) | {"release": None}
     with suppress(KeyError, TypeError, InputError):
         scenario = load_scenario(identity["env"]["scenario"]).model_dump()
         identity["env"]["scenario"] = plain(scenario)

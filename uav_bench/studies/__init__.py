@@ -49,14 +49,15 @@ STUDIES: dict[str, Study] = {
 }
 
 
-def chosen(experiment: str | None, study: str | None) -> dict[str, Study]:
+def chosen(experiment: str | None, study: str | None, track: str = "central") -> dict[str, Study]:
     picked: dict[str, Study] = {}
     if experiment is not None:
         check_choice("experiment", experiment, [*PAPER, "all"])
         picked |= PAPER if experiment == "all" else {experiment: PAPER[experiment]}
     if study is not None:
         check_choice("study", study, STUDIES)
-        picked[study] = STUDIES[study]
+        name = leaderboard.folder_name(track) if study == "leaderboard" else study
+        picked[name] = STUDIES[study]
     return picked
 
 

@@ -1,9 +1,10 @@
-"""Every baseline and shipped agent on the benchmark's tasks."""
+"""Every baseline and shipped agent of a track, on the benchmark's tasks."""
 
 import re
 
 import baselines
-from agents.runs import pretrained_names
+from agents.runs import open_run, pretrained_names
+from uav_bench.core.captions import CENTRAL
 from uav_bench.studies.study import Findings, StudyRun
 from uav_bench.suite.playing import Suite
 from uav_env import TASKS
@@ -13,10 +14,15 @@ QUICK_EPISODES = 2
 
 def leaderboard(study: StudyRun) -> Findings:
     episodes = QUICK_EPISODES if study.quick and study.episodes is None else study.episodes
-    suite = Suite([*baseline_specs(), *agent_specs()], {}, episodes, study.seed)
+    own = baseline_specs() if study.track == CENTRAL else cell_baseline_specs(study.track)
+    suite = Suite([*own, *agent_specs(study.track)], {"track": study.track}, episodes, study.seed)
     suite.play(study.folder, study.workers)
-    suite.write(study.folder / "leaderboard")
+    suite.write(study.folder / folder_name(study.track))
     return Findings(**vars(suite.report()))
+
+
+def folder_name(track: str) -> str:
+    return "leaderboard" if track == CENTRAL else f"leaderboard_{track}"
 
 
 def baseline_specs() -> list[str]:
@@ -27,8 +33,14 @@ def baseline_specs() -> list[str]:
     ]
 
 
-def agent_specs() -> list[str]:
+def cell_baseline_specs(track: str) -> list[str]:
+    kinds = baselines.CELL_POLICIES.items()
+    return [name for name, kind in kinds if track == "neighbours" or not kind.needs_reports]
+
+
+def agent_specs(track: str = CENTRAL) -> list[str]:
     """Agents that were trained one for each task, as qos_rl and small_rl, share a row."""
     for_a_task = re.compile(f"^({'|'.join(TASKS)})_")
-    rows = dict.fromkeys(for_a_task.sub("{task}_", name) for name in pretrained_names())
+    names = [n for n in pretrained_names() if open_run(f"pretrained:{n}").training.track == track]
+    rows = dict.fromkeys(for_a_task.sub("{task}_", name) for name in names)
     return [f"pretrained:{row}" for row in rows]

@@ -39,6 +39,7 @@ class StudyRun:
     seed: int
     quick: bool
     episodes: int | None = None  # replaces every study's own number
+    track: str = "central"  # of the leaderboard
 
     def count(self, full: int, quick: int) -> int:
         """Return how many episodes to play: the number for a full pass, or for a quick one."""

@@ -14,6 +14,8 @@ from typing import Any
 
 import numpy as np
 
+from uav_bench.core.captions import CENTRAL, Caption
+from uav_bench.core.entry import APPROACHES
 from uav_bench.core.evaluation import BASELINE, EXPERT, PAPER, TUNED
 from uav_bench.run.workers import Workers
 from uav_bench.stats import scores
@@ -21,9 +23,11 @@ from uav_bench.suite.playing import FORMAT, REFERENCES, Suite
 from uav_bench.suite.standings import Standing, Tasks, summary
 from uav_bench.suite.suites import FIRST_SUITE, is_standard, standard_config
 from uav_env import TASKS, InputError
+from uav_env.cells.track import TRACKS
+from uav_env.errors import check_choice
 from uav_env.files.stored import plain, read_record, write_record
 
-_KEPT = ("returns", "decision_ms", "missing")
+_KEPT = ("returns", "decision_ms", "missing", *Caption._fields)
 MAX_BYTES = 200_000_000
 ROUNDING = 1e-6
 """How far a stated figure may be from the one that its returns give."""
@@ -56,6 +60,9 @@ class Submission:
             for name, standing in self.standings.items()
         }
         config = standard_config(self.suite) | {"shifted": self.shifted}
+        tracks = {each.caption.track for n, each in self.standings.items() if n not in REFERENCES}
+        if len(tracks) == 1 and CENTRAL not in tracks:
+            config["track"] = tracks.pop()
         record = {"suite": self.suite, "config": config, "overall": overall, "tasks": tasks}
         write_record(path, FORMAT, record)
 
@@ -73,21 +80,34 @@ def checked(paths: Sequence[Path], replayed: Sequence[str], workers: Workers) ->
     for spec in replayed:
         if not any(spec in each.names for each in submissions.values()):
             raise InputError(f"no file holds a policy called {spec}")
-    here = Suite(replayed, {"shifted": shifted}, name=suite)
-    here.play(None, workers)
-    sources = {name: (here.tasks, name) for name in REFERENCES}
+    held = {
+        (name, s.standings[name].caption.track) for s in submissions.values() for name in s.names
+    }
+    here: dict[str, Tasks] = {}
+    for track in TRACKS:
+        if (specs := [spec for spec in replayed if (spec, track) in held]) or track == CENTRAL:
+            played = Suite(specs, {"shifted": shifted, "track": track}, name=suite)
+            played.play(None, workers)
+            here[track] = played.tasks
+    sources = {name: (here[CENTRAL], name) for name in REFERENCES}
     for path, each in submissions.items():
-        for task, entries in here.tasks.items():
-            for name in filter(each.tasks[task].__contains__, entries):
-                _compare(path, task, name, each.tasks[task][name], entries)
+        for (track, found), (task, entries) in product(here.items(), each.tasks.items()):
+            for name in found[task]:
+                if name in entries and entries[name].get("track", CENTRAL) == track:
+                    _compare(path, task, name, entries[name], found[task])
         for name in each.names:
             if name not in REFERENCES:
                 sources[f"{name} ({path})" if name in sources else name] = each.tasks, name
     tasks = {
-        task: {label: source[task][name] for label, (source, name) in sources.items()}
-        for task in here.tasks
+        task: {key: _captioned(name, source[task][name]) for key, (source, name) in sources.items()}
+        for task in here[CENTRAL]
     }
     return Submission(suite, shifted, tasks, list(sources))
+
+
+def _captioned(name: str, entry: dict[str, Any]) -> dict[str, Any]:
+    """Write out an entry's caption, which then stays if its key changes."""
+    return entry | Caption.in_entry(name, entry).as_entry(with_track="track" in entry)
 
 
 def read_submission(path: Path) -> Submission:
@@ -106,6 +126,10 @@ def read_submission(path: Path) -> Submission:
 def _submission(record: dict[str, Any]) -> Submission:
     suite, config = record.get("suite", FIRST_SUITE), record["config"]
     ids = standard_config(suite)["tasks"]
+    if "subset" in record:
+        raise InputError(
+            f"it holds a subset of suite {suite}, and a table ranks whole suites: leave out --task"
+        )
     if config["tasks"] != ids or record["tasks"].keys() != ids.keys():
         raise InputError(f"its tasks are not those of suite {suite}: {', '.join(ids.values())}")
     if not is_standard(suite, config):
@@ -120,6 +144,7 @@ def _submission(record: dict[str, Any]) -> Submission:
             _check_entry(task, name, entries)
         for name, entry in entries.items():
             _check_stated(f"tasks/{task}/{name}", entry, _figures_of(entry, entries))
+    _check_captions(tasks, config.get("track"))
     names = list(dict.fromkeys([EXPERT, TUNED, *record["overall"]]))
     for name in names:
         if not {"iqm", "iqm_ci95"} <= record["overall"][name].keys():
@@ -130,6 +155,27 @@ def _submission(record: dict[str, Any]) -> Submission:
         raise InputError(f"{unranked[0]} misses a task, so it has no probability of improvement")
     _check_stated("", record, summary(standings))
     return Submission(suite, config["shifted"], tasks, names)
+
+
+def _check_captions(tasks: Tasks, track: str | None) -> None:
+    """Refuse a caption of the wrong type, and a policy whose track is not clear.
+
+    A file that states a track holds only policies of that track, beside the central references.
+    """
+    check_choice("track", CENTRAL if track is None else track, TRACKS)
+    tracks: dict[str, str] = {}
+    for task, entries in tasks.items():
+        for name, entry in entries.items():
+            label, approach, own = Caption.in_entry(name, entry)
+            if not isinstance(label, str) or approach not in (None, *APPROACHES):
+                raise InputError(f"{name} has the label {label!r} and the approach {approach!r}")
+            check_choice("track", own, TRACKS)
+            if name in REFERENCES or (name == TASKS[task].paper and "missing" not in entry):
+                expected = CENTRAL
+            else:
+                expected = track or tracks.setdefault(name, own)
+            if own != expected:
+                raise InputError(f"{name} on {task} has the track {own!r}, and not {expected!r}")
 
 
 def _check_entry(task: str, name: str, entries: dict[str, Any]) -> None:

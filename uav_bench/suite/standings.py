@@ -6,6 +6,7 @@ from typing import Any
 
 import numpy as np
 
+from uav_bench.core.captions import Caption
 from uav_bench.core.digests import digest
 from uav_bench.core.evaluation import EXPERT, TUNED
 from uav_bench.stats import scores
@@ -13,6 +14,7 @@ from uav_bench.stats.bootstrap import interval
 from uav_env.arrays import Array
 
 THRESHOLDS = np.arange(-20, 121, 2.5) + 1e-9  # a hair up, so that 100 is not above 100
+MIXED = "mixed"  # the approach of a policy that has different ones on different tasks
 
 Tasks = dict[str, dict[str, dict[str, Any]]]
 """suite.json's entries, by task and then by policy."""
@@ -26,6 +28,7 @@ class Standing:
     missing: dict[str, str]  # the reason, by task
     decision_ms: float  # the median over tasks
     seed: int  # of its draws of training runs, which are apart from every other policy's
+    caption: Caption
 
     @classmethod
     def of(cls, name: str, tasks: Tasks) -> "Standing":
@@ -37,7 +40,10 @@ class Standing:
                 ours, low, high = (_returns(entries[each]) for each in (name, TUNED, EXPERT))
                 played[task] = scores.scores(ours, low[0], high[0])
         times = [ms for task in played if (ms := tasks[task][name]["decision_ms"])]
-        return cls(played, missing, float(np.median(times or np.nan)), int(digest(name), 16))
+        first, *others = (Caption.in_entry(name, tasks[task][name]) for task in played or missing)
+        if any(each.approach != first.approach for each in others):
+            first = first._replace(approach=MIXED)
+        return cls(played, missing, float(np.median(times or np.nan)), int(digest(name), 16), first)
 
     @property
     def values(self) -> list[Array]:
