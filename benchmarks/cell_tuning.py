@@ -35,7 +35,7 @@ STEPS = {
     "memory": 0.2, "floor_margin": 0.06, "queue_exponent": 0.2, "bits_exponent": 0.2,
     "gain_exponent": 0.3, "contrast": 0.2, "loudness": 0.2, "price_memory": 0.15, "first_tilt": 0.7,
     "tilt": 0.1, "first_step": 0.2, "last_step": 0.15,
-    "target_db": 3.0, "slope": 0.15, "backoff": 0.3, "start_db": 3.0,
+    "target_db": 3.0, "slope": 0.15, "start_db": 3.0,
 }  # fmt: skip
 BOUNDS = {"memory": (0.0, 1.0), "price_memory": (0.0, 0.95), "last_step": (0.01, 1.5)}
 

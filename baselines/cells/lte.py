@@ -70,7 +70,8 @@ class CellClosedLoop(CellOpenLoop):
         last, used = by_sub_band.sum(axis=2), np.maximum((by_sub_band > 0).sum(axis=2), 1)
         target_db = loop.target_db + loop.slope * (to_db(seen["gain"]) - TYPICAL_SNR_DB)
         target_db -= loop.backoff * (to_db(last) - to_db(open_loop))
-        wanted_db = target_db - to_db(seen["sinr"].sum(axis=2) / used)
+        # A dB more of power closes the gap from both sides.
+        wanted_db = (target_db - to_db(seen["sinr"].sum(axis=2) / used)) / (1 + loop.backoff)
         command_db = COMMANDS_DB[np.abs(wanted_db[..., None] - COMMANDS_DB).argmin(axis=-1)]
         share = np.where(last > 0, last * from_db(command_db), open_loop * from_db(loop.start_db))
         least = min(from_db(P_MIN_DBM - self.setup.scenario.uav.p_max_dbm), 1)
