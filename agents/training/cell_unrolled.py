@@ -22,7 +22,7 @@ from uav_env.arrays import Array
 from uav_env.cells.vector import PerCellVectorEnv
 from uav_env.radio import mcs
 
-BATCH_CELLS = 768
+BATCH_CELLS = 384
 MOST_INTERVALS = 5  # of a full-buffer episode; more of the same UAVs would teach little
 
 # A sharp corner in the objective tells only of the few UAVs that are at it, so corners start soft.
