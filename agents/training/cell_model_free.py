@@ -28,7 +28,9 @@ PPO_CELLS, SAC_CELLS = 768, 96  # that play side by side
 ROLLOUT, MINIBATCH, SAMPLED_STEPS = 20, 1024, 20
 GAMMA = 0.6  # a TTI's own reward says most about its action
 PPO_SETTINGS = {"n_epochs": 3, "gae_lambda": 0.8}
-FIRST_LOG_STD = -1.2
+# PPO's exploration may not exceed a bound that falls over the run. The agent is scored without
+# noise, and noise in an action raises the mean power, so the last lessons must be nearly free of it.
+FIRST_LOG_STD, LAST_LOG_STD = -1.2, -3.0
 SAC_SETTINGS = {"buffer_size": 100_000, "learning_starts": 2000, "ent_coef": 0.02, "tau": 0.02}
 
 
@@ -97,6 +99,12 @@ class CellModelFreeLearner(SB3Learner, CellLearner):
         self.modules = self.model.policy
         self.model.set_logger(Logger(None, []))
         cells.seed(env_seed)  # in place of the model's own seed, which would draw test episodes
+
+    def advance(self, learning_rate: float, progress: float) -> int:
+        if isinstance(self.model, PPO):
+            bound = FIRST_LOG_STD + progress * (LAST_LOG_STD - FIRST_LOG_STD)
+            self.model.policy.log_std.data.clamp_(max=bound)
+        return super().advance(learning_rate, progress)
 
     def _samples(self, envs: Any, env_seed: int) -> torch.Tensor:
         """Return the observations of sending cells under random actions, to standardise by."""
