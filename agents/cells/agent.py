@@ -9,7 +9,7 @@ import numpy as np
 from agents.cells.water_filling import MEMORY, Memory, WaterFilling, layer_shapes
 from agents.settings import Training
 from baselines.cells import CellPolicy
-from uav_env.arrays import Array
+from uav_env.arrays import Array, Observation
 from uav_env.cells.track import Track
 from uav_env.engine.setup import Setup
 from uav_env.errors import InputError
@@ -19,6 +19,17 @@ Weights = dict[str, Array]
 OUTER_LOOP_STEP = 0.1
 """An outer loop of link adaptation loses blocks whenever a power jumps, and no reward on Shannon's
 rates shows that. So there a plain network's action is smoothed: it moves this share of the way."""
+
+
+LEAST_BLOCK_SINR = 1.0
+"""Under link adaptation a block is as weak as its weakest sub-band, so the water-filling agent
+leaves out those that would have a lower SINR than this, except its best."""
+
+
+def without_weak_sub_bands(density: Array, seen: Observation) -> Array:
+    """Return powers [cell, row, sub-band] with the cut of `LEAST_BLOCK_SINR`."""
+    sinr = density * seen["gain"][..., None] / (1 + seen["interference"][:, None])
+    return density * (sinr >= np.minimum(sinr.max(axis=2, keepdims=True), LEAST_BLOCK_SINR))
 
 
 def _linear(weights: Weights, name: str, inputs: Array) -> Array:
@@ -100,6 +111,8 @@ class WaterFillingAgent(CellAgent):
             seen = track.decode(observations[sending, : track.size])
             own = Memory(*(part[sending] for part in memory))
             density[sending], own = self._forward_pass(seen, track.last_density(seen), own)
+            if self.setup.scenario.radio.rate_model == "mcs":
+                density[sending] = without_weak_sub_bands(density[sending], seen)
             memory.nodes[sending], memory.powers[sending] = own
         return track.action_for(density / track.sub_bands), memory
 

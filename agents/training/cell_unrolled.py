@@ -20,7 +20,6 @@ from agents.training.learner import GradientLearner, Options
 from baselines.model.links import RATE_CURVES
 from uav_env.arrays import Array
 from uav_env.cells.vector import PerCellVectorEnv
-from uav_env.radio import mcs
 
 BATCH_CELLS = 384
 MOST_INTERVALS = 5  # of a full-buffer episode; more of the same UAVs would teach little
@@ -28,11 +27,9 @@ MOST_INTERVALS = 5  # of a full-buffer episode; more of the same UAVs would teac
 # A sharp corner in the objective tells only of the few UAVs that are at it, so corners start soft.
 FIRST_SOFTNESS, LAST_SOFTNESS = 0.2, 0.015
 
-# The smooth stand-in for link adaptation. EESM's β is about this power of the SINR.
-BETA_FACTOR, BETA_EXPONENT = 2.0, 0.57
-USE_SHARPNESS = 1.5  # of the step at which a sub-band counts as used, in 1 / nepers
-JUMP_LOSS = 2.0  # an outer loop loses this many dB of SINR for each dB by which the SINR jumps
-SHANNON_SHARE = 0.2  # the stand-in has no gradient towards leaving a sub-band; this part has
+# Link adaptation is stood in for by a smooth rate curve. An outer loop also loses blocks when the
+# SINR jumps: the loss counts this share of the rate for each neper of the jump.
+JUMP_LOSS, SMALL_JUMP = 1.0, 0.05
 
 
 class Measured(NamedTuple):
@@ -86,6 +83,8 @@ class CellUnrolledLearner(CellLearner, GradientLearner):
         first_cell = envs.cells * np.arange(self.batch)[:, None, None]
         near = (simulation.neighbours.clip(0) + first_cell).reshape(envs.num_envs, -1)[sending]
         cells, near = torch.as_tensor(sending, device=self.device), self._tensor(near, torch.int64)
+        # The loss takes the env's own rates, unless uploads end or blocks fail at random.
+        exact = not (envs.setup.bursty or envs.setup.scenario.radio.rate_model == "mcs")
         history: list[Measured] = []
         infos, density, memory, sinr, total_se = [], None, None, None, 0.0
         for tti in range(track.ttis):
@@ -100,10 +99,9 @@ class CellUnrolledLearner(CellLearner, GradientLearner):
 
             power = power.view(self.batch, -1, track.sub_bands).mT
             power = with_gradient_of(power, self._density(infos[-1]))  # this adds the ground users
-            reception, before = gains.receive(power), sinr
-            se, sinr = self._se(reception.sinr, power, before)
-            total_se = total_se + counted * se
-            if not envs.setup.bursty:  # the env's last bits of an upload would understate its SE
+            reception = gains.receive(power)
+            total_se, sinr = total_se + counted * self._se(reception.sinr, sinr), reception.sinr
+            if exact:
                 real = sum(info["se"] for info in infos)
                 total_se = with_gradient_of(total_se, self._tensor(real))
             history.append(
@@ -153,26 +151,14 @@ class CellUnrolledLearner(CellLearner, GradientLearner):
         own = signal.mT.reshape(by_cell).sum(dim=1)
         return Measured(total.mT.reshape(by_cell)[:, 0] - own - 1, own, rate.view(-1, track.rows))
 
-    def _se(
-        self, sinr: Tensor, power: Tensor, before: Tensor | None
-    ) -> tuple[Tensor, Tensor | None]:
-        """Return each row's SE, and under link adaptation the logarithm of its effective SINR."""
+    def _se(self, sinr: Tensor, before: Tensor | None) -> Tensor:
+        """Return each row's SE at these SINRs, after those of the TTI `before`."""
         scenario = self._env.setup.scenario
-        curve = RATE_CURVES[scenario.radio.rate_model]
-        se = torch_model.spectral_efficiency(sinr, curve)
-        if scenario.radio.rate_model != "mcs":
-            return se, None
-        share = (power + 1e-12) / (power.amax(dim=1, keepdim=True) + 1e-9)
-        used = torch.sigmoid(USE_SHARPNESS * (share / mcs.USED_SHARE).log()) + 1e-9
-        weights = used / used.sum(dim=1, keepdim=True)
-        typical = (weights * sinr).sum(dim=1, keepdim=True).detach()
-        beta = BETA_FACTOR * typical.clamp(1, curve.ceiling) ** BETA_EXPONENT
-        effective = -beta * (weights.log() - sinr / beta).logsumexp(dim=1, keepdim=True)
-        level = kept = (effective.clamp(min=0) + 1e-3).log()
-        if scenario.has_outer_loop and before is not None:
-            kept = level - JUMP_LOSS * (level - before).abs().clamp(max=0.5)
-        block = used.mean(dim=1) * torch_model.spectral_efficiency(kept.exp(), curve)
-        return SHANNON_SHARE * se + (1 - SHANNON_SHARE) * block, level
+        se = torch_model.spectral_efficiency(sinr, RATE_CURVES[scenario.radio.rate_model])
+        if not scenario.has_outer_loop or before is None:
+            return se
+        jumps = torch_model.slot_nats(sinr) - torch_model.slot_nats(before)
+        return se * (-JUMP_LOSS * (jumps.square() + SMALL_JUMP**2).sqrt().mean(dim=1)).exp()
 
     def _tensor(self, values: Array, dtype: torch.dtype = torch.float32) -> Tensor:
         return torch.as_tensor(values, dtype=dtype, device=self.device)
