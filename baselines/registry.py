@@ -36,7 +36,7 @@ POLICIES: dict[str, type[Policy]] = {
 def parse_spec(spec: str) -> tuple[Any, Settings]:
     """Return the class that a spec names, and its checked options."""
     name, _, listed = str(spec).lower().partition(":")
-    known = {**POLICIES, **CELL_POLICIES}
+    known: dict[str, Any] = {**POLICIES, **CELL_POLICIES}
     check_choice("policy", name.strip(), known)
     values: dict[str, str] = {}
     for item in filter(None, listed.split(",")):

@@ -91,7 +91,7 @@ class Trials:
             self.policy.loop = Loop(*table.T[..., None])
         else:
             self.policy.tunings = as_records([Tuning(**values) for values in candidates])
-        seen, state, total = self.envs.reset(seed=seeds)[0], None, 0.0
+        seen, state, total = self.envs.reset(seed=seeds)[0], None, np.zeros(self.envs.num_envs)
         for _ in range(self.steps):
             action, state = self.policy.predict(seen, state)
             seen, reward, *_ = self.envs.step(action)

@@ -93,7 +93,7 @@ class WaterFillingAgent(CellAgent):
         super().__init__(*arguments)
         names = layer_shapes(self.options.width, self.needs_reports)
         layers = {name: partial(_linear, self._weights, name) for name in names}
-        self._forward_pass = WaterFilling(layers | {"relu": _relu}, self._read, np)  # type: ignore[operator]
+        self._forward_pass = WaterFilling(layers | {"relu": _relu}, self._read, np)
         self._memory: Memory | None = None
 
     def act(self, observations: Array, state: Memory | None) -> tuple[Array, Memory]:
@@ -106,7 +106,7 @@ class WaterFillingAgent(CellAgent):
             memory = Memory(np.zeros((cells, *shape, MEMORY), np.float32), powers)
         self._memory = memory = Memory(*(np.array(part) for part in memory))
         density = np.zeros(memory.nodes.shape[:-1], np.float32)
-        (sending,) = observations[:, track.fields["active"]].any(axis=1).nonzero()
+        sending = np.flatnonzero(observations[:, track.fields["active"]].any(axis=1))
         if len(sending):
             seen = track.decode(observations[sending, : track.size])
             own = Memory(*(part[sending] for part in memory))

@@ -57,5 +57,5 @@ class WaterFillingNetwork(nn.ModuleDict):
 def _quiet(layer: nn.Module) -> nn.Module:
     with torch.no_grad():
         for parameter in layer.parameters():
-            parameter *= QUIET_START
+            parameter.mul_(QUIET_START)
     return layer

@@ -15,7 +15,7 @@ from stable_baselines3.common.buffers import RolloutBuffer
 from stable_baselines3.common.logger import Logger
 from stable_baselines3.common.vec_env import VecEnvWrapper, VecNormalize
 
-from agents.cells.networks import Mlp, hidden_layers
+from agents.cells.networks import hidden_layers
 from agents.sb3_env import make_env
 from agents.settings import Training
 from agents.training.cell_learner import CellLearner, networks_for
@@ -27,11 +27,16 @@ from uav_env.arrays import Array
 PPO_CELLS, SAC_CELLS = 768, 96  # that play side by side
 ROLLOUT, MINIBATCH, SAMPLED_STEPS = 20, 1024, 20
 GAMMA = 0.6  # a TTI's own reward says most about its action
-PPO_SETTINGS = {"n_epochs": 3, "gae_lambda": 0.8}
+PPO_SETTINGS: dict = {"n_epochs": 3, "gae_lambda": 0.8}
 # PPO's exploration may not exceed a bound that falls over the run. The agent is scored without
-# noise, and noise in an action raises the mean power, so the last lessons must be nearly free of it.
+# noise, and noise in an action raises the mean power, so training must end nearly free of it.
 FIRST_LOG_STD, LAST_LOG_STD = -1.2, -3.0
-SAC_SETTINGS = {"buffer_size": 100_000, "learning_starts": 2000, "ent_coef": 0.02, "tau": 0.02}
+SAC_SETTINGS: dict = {
+    "buffer_size": 100_000,
+    "learning_starts": 2000,
+    "ent_coef": 0.02,
+    "tau": 0.02,
+}
 
 
 class SendersRollouts(RolloutBuffer):
@@ -81,17 +86,17 @@ class WithNetworkState(VecEnvWrapper):
 class CellModelFreeLearner(SB3Learner, CellLearner):
     """Trains `Mlp` on the cells' rewards, normalised by their running spread."""
 
-    def __init__(self, network: Mlp, training: Training, env: Options, env_seed: int) -> None:
+    def __init__(self, network: Any, training: Training, env: Options, env_seed: int) -> None:
         super().__init__(network, training)
         networks = networks_for(SAC_CELLS if training.algo == "sac" else PPO_CELLS, env)
-        cells = make_env(networks, training.reward, **training.track_options, **env)
+        cells: Any = make_env(networks, training.reward, **training.track_options, **env)
         seen = WithNetworkState(cells) if training.algo == "mappo" else cells
         self._env = VecNormalize(seen, norm_obs=False, gamma=GAMMA)
         self.rollout_steps = ROLLOUT * cells.num_envs
         samples = self._samples(seen, env_seed)
         if training.init is None:
             network.body[0].fit(samples)
-        shared = self.model_settings(GAMMA) | {"batch_size": MINIBATCH}
+        shared: dict = self.model_settings(GAMMA) | {"batch_size": MINIBATCH}
         if training.algo == "sac":
             self._make_sac(shared)
         else:
@@ -119,13 +124,15 @@ class CellModelFreeLearner(SB3Learner, CellLearner):
 
     def _make_ppo(self, shared: dict[str, Any], active: slice, samples: torch.Tensor) -> None:
         width = self.training.width or 0
+        # PPO warns unless the minibatches divide the rollout, but `SendersRollouts` evens them out.
+        shared["batch_size"] = self.rollout_steps
         self.model = PPO(
             "MlpPolicy",
             n_steps=ROLLOUT,
             rollout_buffer_class=SendersRollouts,
             rollout_buffer_kwargs={"active": active},
             policy_kwargs={"net_arch": [width, width], "log_std_init": FIRST_LOG_STD},
-            **shared | PPO_SETTINGS | {"batch_size": self.rollout_steps},
+            **shared | PPO_SETTINGS,
         )
         self.model.batch_size, policy = MINIBATCH, self.model.policy
         policy.mlp_extractor.policy_net, policy.action_net = self.network.body, self.network.head

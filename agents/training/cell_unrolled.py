@@ -86,7 +86,8 @@ class CellUnrolledLearner(CellLearner, GradientLearner):
         # The loss takes the env's own rates, unless uploads end or blocks fail at random.
         exact = not (envs.setup.bursty or envs.setup.scenario.radio.rate_model == "mcs")
         history: list[Measured] = []
-        infos, density, memory, sinr, total_se = [], None, None, None, 0.0
+        infos, density, memory, sinr = [], None, None, None
+        total_se = torch.zeros_like(counted)
         for tti in range(track.ttis):
             seen = track.decode(self._observation[sending])
             last = self._tensor(track.last_density(seen)) if density is None else density
@@ -102,7 +103,7 @@ class CellUnrolledLearner(CellLearner, GradientLearner):
             reception = gains.receive(power)
             total_se, sinr = total_se + counted * self._se(reception.sinr, sinr), reception.sinr
             if exact:
-                real = sum(info["se"] for info in infos)
+                real = np.sum([info["se"] for info in infos], axis=0)
                 total_se = with_gradient_of(total_se, self._tensor(real))
             history.append(
                 self._measured(gains.serving * power, reception.total, total_se / (tti + 1))

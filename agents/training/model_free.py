@@ -77,7 +77,7 @@ class ModelFreeLearner(SB3Learner):
         dense_delay = (training.reward, env["objective"]) == ("dense", "delay")
         gamma = GAMMA if dense_delay else LONGER_GAMMAS.get(env["objective"], GAMMA)
         self._env = VecNormalize(plain, norm_obs=False, gamma=gamma)
-        shared = self.model_settings(gamma) | {
+        shared: dict = self.model_settings(gamma) | {
             "batch_size": MINIBATCH,
             "policy_kwargs": {"network": network, "qos": plain.setup.scenario.traffic.qos},
         }

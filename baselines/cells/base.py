@@ -47,7 +47,7 @@ class CellPolicy(ABC):
 
     def predict(
         self,
-        observation: Array,
+        observation: Any,
         state: Any = None,
         episode_start: Any = None,
         deterministic: bool = True,

@@ -50,7 +50,7 @@ class LocalResponse(CellPolicy):
         if memory is None or len(memory.age) != len(last):
             return Memory(powers, np.zeros(last.shape), np.zeros(len(last)))
         # A cell that has neither sent nor heard anything is at the start of an episode.
-        goes_on = seen["interference"].any(axis=1) | last.any(axis=(1, 2))
+        goes_on: Any = seen["interference"].any(axis=1) | last.any(axis=(1, 2))
         powers[:, 1:] = memory.powers[:, :-1] * goes_on[:, None, None, None]
         return Memory(powers, memory.prices * goes_on[:, None, None], memory.age * goes_on)
 

@@ -111,7 +111,7 @@ def _rates(
 ) -> None:
     """Fill se[row] with the rates when one sender's interference is `removed` from `heard`.
 
-    This is `radio.link`'s rate in one pass. Calling its stages for each cell takes XXX as long.
+    This is `radio.link`'s rate in one pass, with a logarithm that runs in vectors.
     """
     segments, size = signal.shape
     se[:] = 0.0

@@ -70,7 +70,7 @@ NEIGHBOUR_FIELDS = {
 }
 FIELDS = LOCAL_FIELDS | NEIGHBOUR_FIELDS
 
-Starts = namedtuple("Starts", list(FIELDS))  # type: ignore[misc]
+Starts: Any = namedtuple("Starts", list(FIELDS))  # type: ignore[misc, no-redef]
 """Where each field begins in the observation, for kernels."""
 
 
