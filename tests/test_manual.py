@@ -56,7 +56,7 @@ LEARNT = {
     "graph_network": lambda names: names["mine"]["score"] > 50,
 }
 # The command lines that cut the longer examples down to seconds.
-ARGUMENTS = {"graph_network": ["150"], "torchrl_mappo": ["3"]}
+ARGUMENTS = {"per_cell_ppo": ["150000"], "graph_network": ["150"], "torchrl_mappo": ["3"]}
 
 
 @pytest.mark.parametrize("example", sorted(ROOT.glob("examples/*.py")), ids=lambda path: path.stem)
