@@ -36,6 +36,8 @@ nav:
       - leaderboard.md
       - evaluation.md
       - training.md
+      - cell-training.md
+      - torch-model.md
       - baselines.md
       - experts.md
   - Simulator:
