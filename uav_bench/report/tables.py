@@ -2,6 +2,7 @@
 
 import math
 import re
+import unicodedata
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 
@@ -21,13 +22,24 @@ _LATEX = {c: "\\" + c for c in "&%$#_{}"} | {
     "[": "{[}",
     "]": "{]}",
     "*": "{*}",
-    "α": r"$\alpha$",
-    "η": r"$\eta$",
     "°": r"$^\circ$",
     "×": r"$\times$",
+    "−": "$-$",
+    "±": r"$\pm$",
+    "≤": r"$\leq$",
+    "≥": r"$\geq$",
+    "µ": r"$\mu$",
     "–": "--",
+    "—": "---",
+    "●": r"$\bullet$",
+    "★": r"$\star$",
+    "\u2019": "'",
     "`": r"\textasciigrave{}",
 }
+_MINUS = re.compile(r"(?<![^\s(\[=])-(?=\.?\d)")  # a hyphen that starts a number
+# Any LaTeX can set these letters, with any of these accents.
+_LATIN = re.compile("[ -~ßæÆœŒøØłŁ]|[A-Za-z][\u0300-\u0304\u0306-\u0308\u030a-\u030c\u0327]")
+_GREEK = "αβγδεζηθικλμνξπρστυφχψωΓΔΘΛΞΠΣΦΨΩ"  # those that have a command of their name
 # An underscore inside a word, and a bracket that no link follows, are not markup.
 _MARKDOWN = re.compile(r"[\\`*<>&|~$]|(?<![^\W_])_|_(?![^\W_])|(?<=\])[(\[]")
 FORMAT = 1
@@ -89,8 +101,22 @@ def visible(text: str) -> str:
 
 
 def latex_text(text: str) -> str:
-    unjoined = re.split(r"(?<=-)(?=-)", visible(text))  # LaTeX would make a dash of two hyphens
-    return "{}".join("".join(_LATEX.get(c, c) for c in part) for part in unjoined)
+    """Return text that pdfLaTeX can set with no package, with true minus signs."""
+    signed = _MINUS.sub("−", unicodedata.normalize("NFC", visible(text)))
+    unjoined = re.split(r"(?<=-)(?=-)", signed)  # LaTeX would make a dash of two hyphens
+    return "{}".join("".join(map(_latex_character, part)) for part in unjoined)
+
+
+def _latex_character(character: str) -> str:
+    """A character that LaTeX would stop at is written as its code point."""
+    if character in _LATEX:
+        return _LATEX[character]
+    if character in _GREEK:
+        name = unicodedata.name(character).split()[-1].replace("LAMDA", "LAMBDA")
+        return f"$\\{name.title() if character.isupper() else name.lower()}$"
+    parts = unicodedata.normalize("NFD", character)
+    known = ord(character) < 0x180 and _LATIN.fullmatch(parts)  # Latin-1 and Latin Extended-A
+    return character if known else f"{{[}}U+{ord(character):04X}{{]}}"
 
 
 def _markdown_text(text: str) -> str:

@@ -51,7 +51,7 @@ def score_against_time(standings: dict[str, Standing], axis: str) -> Figure:
     for name, each in standings.items():
         score, (low, high) = each.overall["iqm"], each.overall["iqm_ci95"]
         if np.isfinite([score, each.decision_ms]).all():
-            label = name if score >= LOWEST else f"{name} ({score:.0f})"
+            label = name if score >= LOWEST else f"{name} (−{-score:.0f})"
             points[label] = x, y = each.decision_ms, max(score, LOWEST)
             axes.plot(x, y, "o" if score >= LOWEST else "v", color=figures.COLOURS[1], markersize=5)
             axes.plot([x, x], np.maximum([low, high], LOWEST), color=figures.COLOURS[1], lw=1)
