@@ -153,6 +153,11 @@ class Evaluation:
         """The policies that were asked for, with a name for each training seed."""
         return [run for name in self.asked for run in self.groups.get(name, [name])]
 
+    @property
+    def track_column(self) -> dict[str, list[str]]:
+        """What each policy's rows in a CSV file end with. If all are central, that is nothing."""
+        return {name: [each.track] for name, each in self.captions.items() if self.track}
+
     @cached_property
     def identity(self) -> dict[str, Any]:
         """What was asked for. Another run with the same identity may replace this one's results."""

@@ -20,18 +20,20 @@ HEADER = (
 
 def is_trace(path: Path) -> bool:
     with path.open("rb") as file:
-        return file.readline(500).rstrip() == ",".join([*HEADER, "format"]).encode()
+        header = file.readline(500).rstrip().replace(b",track,", b",")
+    return header == ",".join([*HEADER, "format"]).encode()
 
 
 def write_trace(evaluation: Evaluation, runners: dict[str, EpisodeRunner], path: Path) -> str:
     rows = (row for name in evaluation.policies for row in _rows(evaluation, name, runners[name]))
-    write_csv(path, HEADER, rows)
+    write_csv(path, [*HEADER, *["track"] * bool(evaluation.track)], rows)
     return f"Wrote the per-TTI table to {path}"
 
 
 def _rows(evaluation: Evaluation, name: str, runner: EpisodeRunner) -> Iterator[list[Any]]:
     replay, setup = Replay(runner, evaluation.networks, trace=True), evaluation.setup
     cell, tti_s = setup.cell_of_row, setup.scenario.radio.tti_s
+    track = evaluation.track_column.get(name, [])
     for episode, seed in enumerate(evaluation.seeds):
         for tti, step in enumerate(replay.ttis(seed, episode)):
             active = step.info["active"]
@@ -45,7 +47,7 @@ def _rows(evaluation: Evaluation, name: str, runner: EpisodeRunner) -> Iterator[
             columns = (uav, cell[active], *_rounded(place.T, 2), power.sum(axis=1), segments)
             columns += (_rounded(mean_db, 3), _rounded(se, 6))
             for values in zip(*(column.tolist() for column in columns), strict=True):
-                yield [name, episode, tti, round(tti * tti_s, 9), *values]
+                yield [name, episode, tti, round(tti * tti_s, 9), *values, *track]
 
 
 def _rounded(values: Any, decimals: int) -> Any:

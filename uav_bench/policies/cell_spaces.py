@@ -123,7 +123,7 @@ def check_training(model: Model, normalised: bool, cautions: list[str]) -> None:
             cause = str(error).partition(",")[0]
             raise InputError(f"in its training {cause}. {NO_WRAPPERS}") from None
     elif wrappers := _supersuit_wrappers(stack):
-        cautions.append(f"it was trained under {', '.join(wrappers)}, and plays without")
+        cautions.append(f"it plays without the wrappers of its training: {', '.join(wrappers)}")
 
 
 def _supersuit_wrappers(stack: list[Any]) -> list[str]:

@@ -53,13 +53,15 @@ def write_data(results: Results, folder: Path) -> None:
     flat = {name: _flattened(entry) for name, entry in results.policies.items()}
     rows = ([name, *values.values(), *results.captions[name]] for name, values in flat.items())
     write_csv(folder / "table.csv", ["policy", *flat[BASELINE], *Caption._fields], rows)
+    tracks = results.evaluation.track_column
     samples = (
-        [name, index, se, int(finished)]
+        [name, index, se, int(finished), *tracks.get(name, ())]
         for name, episodes in results.episodes.items()
         for index, episode in enumerate(episodes)
         for se, finished in zip(episode.se.tolist(), episode.finished.tolist(), strict=True)
     )
-    write_csv(folder / "samples.csv", ["policy", "episode", "se", "finished"], samples)
+    header = ["policy", "episode", "se", "finished", *["track"] * bool(tracks)]
+    write_csv(folder / "samples.csv", header, samples)
 
 
 def _report_of(results: Results) -> Report:
