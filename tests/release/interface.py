@@ -84,8 +84,8 @@ def flags(command):
         contextlib.suppress(SystemExit),
     ):
         getattr(launch, command)()
-    first_in_a_box = r"(?:^|[│|])\W*?(--[a-z][a-z-]+)"  # two boxes may stand side by side
-    return sorted(set(re.findall(first_in_a_box, printed.getvalue(), re.MULTILINE)))
+    first_in_a_column = r"(?:^\W*?|  )(--[a-z][a-z-]+)"  # two groups may stand side by side
+    return sorted(set(re.findall(first_in_a_column, printed.getvalue(), re.MULTILINE)))
 
 
 def policy_options():

@@ -36,6 +36,8 @@ class Flags:
     """Play the variant of each task that nobody trains on."""
     check: tuple[Path, ...] = ()
     """Check these suite.json files, and rank them in one table. --policy plays those again."""
+    curves: tuple[str, ...] = ()
+    """Draw the learning curves of these run folders."""
     network: tyro.conf.OmitArgPrefixes[NetworkFlags] = _NETWORK
     objective: str | None = None
     """What the return adds up: max_sum_qos (the default), max_min, max_sum, proportional_fair,
@@ -61,8 +63,8 @@ class Flags:
     """An experiment of the paper: antennas, channel, example, full_buffer, two_uavs, bursty,
     clustered; or all."""
     study: str | None = None
-    """A study beyond the paper: leaderboard, robustness, sensitivity, transfer, calibration,
-    coexistence or link."""
+    """A study beyond the paper: leaderboard (which takes --track), knowledge, robustness,
+    sensitivity, transfer, calibration, coexistence or link."""
     quick: bool = False
     """Make --reproduce or --study a rough pass."""
     trace: str | None = None

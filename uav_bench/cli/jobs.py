@@ -1,5 +1,7 @@
 """What evaluate.py's flags ask for."""
 
+import glob
+from dataclasses import fields
 from pathlib import Path
 from typing import Any
 
@@ -9,6 +11,7 @@ from uav_bench.cli.evaluate_flags import Flags
 from uav_bench.core import user_code
 from uav_bench.core.evaluation import MAX_EPISODES, Request
 from uav_bench.exports import Exports
+from uav_bench.report import curves
 from uav_bench.run.workers import Workers
 from uav_bench.scoring import Output, score
 from uav_bench.storage.folders import held, named_for
@@ -25,7 +28,9 @@ _OF_ONE_EVALUATION = ("objective", "drops", "versus", "trace", "record", "video"
 def carry_out(flags: Flags) -> None:
     workers = Workers(flags.jobs, flags.cluster)
     with compiling.announced(), user_code.afresh():
-        if flags.reproduce or flags.study:
+        if flags.curves:
+            _draw_curves(flags)
+        elif flags.reproduce or flags.study:
             _run_studies(flags, workers)
         elif flags.quick:
             raise InputError("--quick goes with --reproduce or --study; otherwise use --episodes")
@@ -88,6 +93,20 @@ def _check(flags: Flags, workers: Workers) -> None:
     terminal.say(
         f"Checked: the scores and intervals follow from the returns, and {replayed} play as stated."
     )
+
+
+def _draw_curves(flags: Flags) -> None:
+    others = [each.name for each in fields(flags) if each.name not in ("curves", "out")]
+    _refuse(flags, others, "--curves only reads run folders")
+    sources = []
+    for typed in flags.curves:  # the shell has left a pattern in quotes as it is
+        pattern = "*".join(map(glob.escape, typed.replace("{task}", "*").split("*")))
+        sources += sorted(glob.glob(pattern)) or [typed]  # noqa: PTH207
+    found = curves.read_curves(sources)
+    folder = flags.out or Path("results", "curves")
+    with held(folder, {"curves": True}, curves.FILES):
+        curves.write_curves(found, folder)
+    terminal.say(f"Wrote {', '.join(curves.FILES)} to {folder}")
 
 
 def _run_studies(flags: Flags, workers: Workers) -> None:

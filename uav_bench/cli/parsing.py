@@ -12,8 +12,9 @@ import tyro
 
 Flags = TypeVar("Flags")
 
-_LISTS = ("--policy", "--check", "--set")
-_NEVER_EMPTY = ("--policy", "--check", "--task", "--active-fraction")  # tyro would use the default
+_LISTS = ("--policy", "--check", "--curves", "--set")
+# With no value, tyro would use the default.
+_NEVER_EMPTY = ("--policy", "--check", "--curves", "--task", "--active-fraction")
 _VALUE_IS_OPTIONAL = ("--record", "--trace")
 
 

@@ -89,15 +89,15 @@ def as_typed(name: str) -> str:
     return visible(name).replace("$", r"\$")
 
 
-def add_legend(figure: Figure, axes: Axes) -> None:
-    """Name the lines of one panel, below the figure. Names are shown as typed."""
-    lines = axes.get_lines()
+def add_legend(figure: Figure, *panels: Axes, size: float = 9) -> None:
+    """Name the lines of these panels once each, below the figure. Names are shown as typed."""
+    lines = list({line.get_label(): line for axes in panels for line in axes.get_lines()}.values())
     names = [" " + as_typed(str(line.get_label())) for line in lines]
     fits = int(figure.get_figwidth() / (0.7 + 0.075 * max(map(len, names))))
     columns = min(max(fits, 1), len(lines))
     figure.set_figheight(figure.get_figheight() + 0.22 * -(-len(lines) // columns))
     figure.legend(
-        lines, names, loc="outside lower center", ncols=columns, frameon=False, fontsize=9
+        lines, names, loc="outside lower center", ncols=columns, frameon=False, fontsize=size
     )
 
 
