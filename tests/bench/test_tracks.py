@@ -2,6 +2,7 @@
 
 import csv
 import json
+import shutil
 
 import numpy as np
 import pytest
@@ -14,7 +15,9 @@ import agents
 import baselines
 import uav_bench
 import uav_env
+from agents import runs
 from uav_bench import Entry
+from uav_bench.studies import knowledge, leaderboard
 from uav_env import InputError
 
 pytestmark = [pytest.mark.usefixtures("here"), pytest.mark.filterwarnings("error::UserWarning")]
@@ -268,7 +271,7 @@ def test_a_tracks_results_share_the_references_and_show_each_rows_track(
         if row.startswith("|") and not row.startswith(("| policy", "| ---")):
             assert ("(local)" if "water-filling" in row else "(central)") in row
     with (tmp_path / "out/trace.csv").open() as file:
-        se = [float(row["se"]) for row in csv.DictReader(file) if row["policy"] == "cell_local"]
+        se = [float(row["se"]) for row in csv.DictReader(file) if row["track"] == "local"]
     assert np.mean(se) == pytest.approx(local["policies"]["cell_local"]["se"]["mean"], rel=1e-4)
     for flags, cause in [
         (["--track", "local", "--record"], "leave out --record"),
@@ -297,3 +300,45 @@ def test_check_keeps_each_rows_track_and_refuses_one_that_was_changed(command, t
     record["config"]["track"] = "local"
     (tmp_path / "changed.json").write_text(json.dumps(record))
     assert "has the track 'neighbours', and not 'local'" in check("changed.json")[1]
+
+
+def test_each_tracks_leaderboard_holds_its_own_agents(monkeypatch, tmp_path):
+    shutil.copytree(runs.PRETRAINED / "qos_rl", tmp_path / "qos_rl")
+    for track in ("local", "neighbours"):
+        (folder := tmp_path / f"qos_{track}").mkdir()
+        record = {"format": 1, "training": {"task": "qos", "track": track}, "env": {}}
+        (folder / "run.json").write_text(json.dumps(record))
+    monkeypatch.setattr(runs, "PRETRAINED", tmp_path)
+    for track, row in {"central": "rl", "local": "local", "neighbours": "neighbours"}.items():
+        assert leaderboard.agent_specs(track) == [f"pretrained:{{task}}_{row}"]
+
+
+@pytest.mark.usefixtures("two_tasks")
+def test_the_study_of_knowledge_is_on_the_tasks_own_scale(command, monkeypatch, tmp_path):
+    monkeypatch.setattr(knowledge, "SHOWN_TASKS", ("small",))
+    monkeypatch.setattr(knowledge, "DELAYS_TTIS", (2, 0))
+    assert command("evaluate", "--study", "knowledge", "--jobs", 1, "--out", "out")[0] == 0
+    points = json.loads((tmp_path / "out/knowledge/findings.json").read_text())["values"]["small"]
+    found = {p["delay_ttis"]: p["score"] for p in points if p["policy"].startswith("cell_")}
+    specs = ["cell_local", "cell_pricing"]
+    on_task = uav_bench.evaluate(specs, task="small", track="neighbours", jobs=1)["policies"]
+    assert [found[None], found[2]] == pytest.approx([on_task[spec]["score"] for spec in specs])
+    assert found[0] != found[2]
+
+
+@pytest.mark.slow
+def test_a_per_cell_run_folder_plays_on_workers_and_only_on_its_track(command, evaluate):
+    flags = "--scenario", "small", "--objective", "proportional_fair"
+    training = "--track", "neighbours", "--sub-bands", 2, "--steps", 1, "--out", "run"
+    code, printed = command("train", *flags, *training)
+    assert code == 0, printed
+    played = "--track", "neighbours", "--policy", "run", "--episodes", 2, "--jobs", 2
+    entry = evaluate(*flags, *played)["policies"]["run"]
+    agent = agents.load_agent(
+        "run", uav_env.per_cell_env(track="neighbours", sub_bands=2, **NETWORK)
+    )
+    assert entry["return"] == by_hand(agent.predict, "neighbours", sub_bands=2)
+    assert entry["approach"] == "black box"
+    for track in ("central", "local"):
+        code, printed = command("evaluate", *flags, "--track", track, "--policy", "run")
+        assert code == 2 and "--track neighbours" in printed

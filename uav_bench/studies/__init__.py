@@ -15,6 +15,7 @@ from uav_bench.studies import (
     coexistence,
     example,
     full_buffer,
+    knowledge,
     leaderboard,
     link,
     radio,
@@ -41,6 +42,7 @@ PAPER: dict[str, Study] = {
 STUDIES: dict[str, Study] = {
     "calibration": calibration.calibration,
     "coexistence": coexistence.coexistence,
+    "knowledge": knowledge.knowledge,
     "leaderboard": leaderboard.leaderboard,
     "link": link.link,
     "robustness": robustness.robustness,
