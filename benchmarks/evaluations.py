@@ -10,7 +10,9 @@ from collections.abc import Iterator
 from pathlib import Path
 from typing import Any
 
+import agents
 from benchmarks.measuring import Figure, against, timed
+from uav_bench.suite.suites import FIRST_SUITE, SUITES
 
 _SCRIPT = [sys.executable, str(Path(__file__).parents[1] / "evaluate.py")]
 
@@ -60,6 +62,31 @@ def suite() -> Iterator[Figure]:
         _peak_mb(flags(1, "killed"), UAV_UPLINK_CACHE=cache)
         differing = sum(a != b for a, b in zip(returns("first"), returns("killed"), strict=True))
         yield Figure("tasks whose returns differ on one core, after a kill", differing, at_most=0)
+
+
+def per_cell_suite() -> Iterator[Figure]:
+    """A small, untrained MLP of Stable-Baselines3 on every task, with the references saved."""
+    from stable_baselines3 import PPO
+
+    with tempfile.TemporaryDirectory() as scratch:
+        cache, seconds = str(Path(scratch, "cache")), {}
+        _peak_mb(["--suite", "--out", f"{scratch}/references"], UAV_UPLINK_CACHE=cache)
+        warm_up = f"--task small --track local --out {scratch}/kernels --policy cell_olpc"
+        _peak_mb(warm_up.split(), UAV_UPLINK_CACHE=cache)
+        for track, options in {"central": {"flat": True}, "local": {"track": "local"}}.items():
+            for task in SUITES[FIRST_SUITE]:
+                envs = agents.make_sb3_env(1, task=task, **options)
+                PPO("MlpPolicy", envs, n_steps=64).save(f"{scratch}/{track}_{task}.zip")
+            spec = f"{scratch}/{track}_{{task}}.zip" + ":action=segments" * (track == "central")
+            flags = ["--suite", "--track", track, "--policy", spec, "--out", f"{scratch}/{track}"]
+            seconds[track] = timed(_peak_mb, flags, UAV_UPLINK_CACHE=cache)[1]
+            if json.loads(Path(scratch, track, "suite.json").read_text())["overall"][spec].get(
+                "missing"
+            ):
+                raise RuntimeError(f"the MLP did not play every task on the track {track}")
+    ours, theirs = seconds["local"], seconds["central"]
+    name = "--suite --track local, of the central suite's time"
+    yield Figure(name, ours / theirs, "×", at_most=1.5, detail=against(ours, theirs))
 
 
 def _kill_half_way(arguments: list[str], out: Path, cache: str) -> None:
