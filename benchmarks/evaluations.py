@@ -73,9 +73,9 @@ def per_cell_suite() -> Iterator[Figure]:
         _peak_mb(["--suite", "--out", f"{scratch}/references"], UAV_UPLINK_CACHE=cache)
         warm_up = f"--task small --track local --out {scratch}/kernels --policy cell_olpc"
         _peak_mb(warm_up.split(), UAV_UPLINK_CACHE=cache)
-        for track, options in {"central": {"flat": True}, "local": {"track": "local"}}.items():
+        for track in ("central", "local"):
             for task in SUITES[FIRST_SUITE]:
-                envs = agents.make_sb3_env(1, task=task, **options)
+                envs = agents.make_sb3_env(1, task=task, track=track, flat=True)
                 PPO("MlpPolicy", envs, n_steps=64).save(f"{scratch}/{track}_{task}.zip")
             spec = f"{scratch}/{track}_{{task}}.zip" + ":action=segments" * (track == "central")
             flags = ["--suite", "--track", track, "--policy", spec, "--out", f"{scratch}/{track}"]

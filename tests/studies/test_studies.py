@@ -63,7 +63,7 @@ def test_the_published_gains_are_the_papers(shared):
         assert rows == {spec: tuple(row.values()) for spec, row in tables[traffic].items()}
 
 
-TESTED_APART = ("leaderboard", "full_buffer", "calibration", "coexistence", "link")
+TESTED_APART = ("knowledge", "leaderboard", "full_buffer", "calibration", "coexistence", "link")
 
 
 @pytest.mark.slow

@@ -96,6 +96,6 @@ def _draw(axes: Axes, points: list[Point], index: int) -> None:
     shown = [by_delay.get(None), None, *map(by_delay.get, DELAYS_TTIS)]
     places = np.arange(len(shown)) - 1
     values = np.array([[p.score, *p.score_ci95] if p else [np.nan] * 3 for p in shown], float)
-    marker = {"marker": "os"[index - 1], "markersize": 3, "linewidth": 1}
-    axes.plot(places, values[:, 0], label=points[0].series, **marker, **style)
+    style |= {"marker": "os"[index - 1], "markersize": 3, "linewidth": 1}
+    axes.plot(places, values[:, 0], label=points[0].series, **style)
     axes.vlines(places, values[:, 1], values[:, 2], style["color"], linewidth=0.8)
