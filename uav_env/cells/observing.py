@@ -109,9 +109,9 @@ def _note_gains(
             to_cells = reported[i, ::per_cell]
             seen[c, at.gain + r] = _level(rows[i].serving_gain * full_power_snr, PER_20_DB)
             _rank_others(to_cells, c, strongest)
-            for k, other in enumerate(strongest):
+            for k in range(CROSS_GAINS):
                 place = at.cross_gain + r * CROSS_GAINS + k
-                seen[c, place] = _level(_snr(to_cells, other), PER_20_DB)
+                seen[c, place] = _level(_snr(to_cells, strongest[k]), PER_20_DB)
             for other in range(cells):
                 loudest[other] = max(loudest[other], to_cells[other])
         if not count:

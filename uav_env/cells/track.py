@@ -4,7 +4,7 @@ import math
 from collections import namedtuple
 from dataclasses import dataclass
 from functools import cached_property
-from typing import Any, Literal, NamedTuple, Self
+from typing import Any, NamedTuple, Self, cast
 
 import numpy as np
 from gymnasium import spaces
@@ -70,14 +70,14 @@ NEIGHBOUR_FIELDS = {
 }
 FIELDS = LOCAL_FIELDS | NEIGHBOUR_FIELDS
 
-Starts: Any = namedtuple("Starts", list(FIELDS))  # type: ignore[misc, no-redef]
+Starts: Any = cast(Any, namedtuple)("Starts", list(FIELDS))
 """Where each field begins in the observation, for kernels."""
 
 
 class TrackOptions(Settings):
     """The keywords that a per-cell env takes beside those of `gym.make`."""
 
-    track: Literal["local", "neighbours"]
+    track: str
     sub_bands: int | None = Field(default=None, ge=1)
     neighbours: int | None = Field(default=None, ge=1, le=MAX_NEIGHBOURS)
     delay_ttis: int | None = Field(default=None, ge=0, le=MAX_DELAY_TTIS)
