@@ -109,7 +109,8 @@ def test_a_pages_code_runs(page, tmp_path, monkeypatch):
     for text in blocks(page, "toml"):
         uav_env.load_scenario(tomllib.loads(text))
     if page.stem != "files":  # its code reads the reader's own files
-        exec("\n".join(blocks(page, "python")), {})
+        with mock.patch.dict(uav_env.OBJECTIVES), mock.patch.dict(uav_env.TRAFFIC_MODELS):
+            exec("\n".join(blocks(page, "python")), {})
 
 
 @pytest.mark.parametrize("page", PAGES, ids=page_id)
