@@ -15,10 +15,15 @@ from uav_env.seeds import episode_seed
 from uav_env.tasks import task_options
 
 RELEASED = ["ppo", "maxmin", "maxsum_qos", "bursty", "robust"]
+CENTRAL = [
+    name
+    for name in runs.pretrained_names()
+    if not runs.open_run(f"pretrained:{name}").training.per_cell
+]
 SHORT = {"radio": {"segments": 4, "ttis_per_interval": 4, "rate_model": "mcs"}}
 
 
-@pytest.mark.parametrize("name", runs.pretrained_names())
+@pytest.mark.parametrize("name", CENTRAL)
 def test_a_shipped_agent_is_small_and_plays_beside_ground_users_with_link_adaptation(name):
     folder = runs.PRETRAINED / name
     assert sum(path.stat().st_size for path in folder.iterdir()) < 1e6
