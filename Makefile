@@ -23,7 +23,9 @@ test: .venv/dev
 	$(BIN)/python -m pytest --numprocesses 2 $(ARGS)
 
 # The numerical tests again, on kernels that round as they would with wider vectors.
-NUMERICAL := tests/env tests/radio tests/tasks tests/solvers tests/experts tests/learning/test_sb3_env.py
+NUMERICAL := tests/env tests/radio tests/tasks tests/solvers tests/experts \
+	tests/learning/test_sb3_env.py tests/test_one_model.py tests/cells/test_observation.py \
+	tests/cells/test_rewards.py
 test-wide: .venv/dev
 	UAV_UPLINK_VECTOR_WIDTH=16 $(BIN)/python -m pytest --numprocesses 2 -m "not slow" $(NUMERICAL) $(ARGS)
 
