@@ -14,8 +14,10 @@ def cell_steps(networks: int = 64, **options: Any) -> Callable[[], float]:
 
 def batch_steps(envs: Any) -> Callable[[], float]:
     envs.action_space.seed(0)
-    action = envs.action_space.sample()
+    return _episode_steps(envs, envs.action_space.sample())
 
+
+def _episode_steps(envs: Any, action: Any) -> Callable[[], float]:
     def play() -> float:
         started = time.perf_counter()
         envs.reset(seed=0)
@@ -30,12 +32,4 @@ def pettingzoo_steps() -> Callable[[], float]:
     """The same for one network of the central PettingZoo env. It runs on any release."""
     env = uav_env.parallel_env(task="qos", flat=True)
     actions = {name: env.action_space(name).sample() for name in env.possible_agents}
-
-    def play() -> float:
-        started = time.perf_counter()
-        env.reset(seed=0)
-        for _ in range(20):
-            env.step(actions)
-        return (time.perf_counter() - started) / 20
-
-    return play
+    return _episode_steps(env, actions)
