@@ -18,8 +18,11 @@ import numpy as np
 from uav_env.errors import InputError
 
 ROOT = Path(__file__).parents[1]
-RELEASE = "f5a06e0"
+RELEASE = "b44422d"
 """The commit that the targets of the `*_against_commit` benchmarks refer to."""
+
+MOST_TIME = 1.05
+"""Their target: no work takes longer than this, in units of that commit's time."""
 
 _SERVE = """
 import json, runpy, sys
@@ -78,15 +81,10 @@ def served(
         yield call
 
 
-def side_by_side(
-    workload: Callable[..., Any], rounds: int, new: dict[str, Any] | None = None, **options: Any
-) -> tuple[float, float]:
-    """Return today's and the rival's median, for a workload whose function returns its seconds.
-
-    `new` holds options that today's tree alone is given.
-    """
+def side_by_side(workload: Callable[..., Any], rounds: int, **options: Any) -> tuple[float, float]:
+    """Return today's and the rival's median, for a workload whose function returns its seconds."""
     with (
-        served(ROOT, workload, **options | (new or {})) as ours,
+        served(ROOT, workload, **options) as ours,
         served(checkout(rival()), workload, **options) as theirs,
     ):
         seconds = [(ours(), theirs()) for _ in range(1 + rounds)][1:]  # the first compiles

@@ -8,7 +8,7 @@ from typing import Any
 import gymnasium as gym
 
 from baselines import solve
-from benchmarks.commits import rival, side_by_side
+from benchmarks.commits import MOST_TIME, rival, side_by_side
 from benchmarks.env_workloads import resets, steps, vector_steps
 from benchmarks.measuring import Figure, against, drops, median_seconds, medians, peak_bytes
 from uav_env import ENV_ID
@@ -57,14 +57,14 @@ def standard_network() -> Iterator[Figure]:
 
 
 def env_against_commit() -> Iterator[Figure]:
-    for traffic, gain in (("full_buffer", 2), ("bursty", 1.5)):
+    for traffic in ("full_buffer", "bursty"):
         ours, theirs = side_by_side(steps, 40, traffic=traffic)
-        yield _ratio(f"env.step's time, of {rival()}'s, {traffic}", ours, theirs, at_most=1.05)
-        for workers, target in ((1, 0.95), (2, gain)):
-            ours, theirs = side_by_side(vector_steps, 25, {"workers": workers}, traffic=traffic)
-            detail = f"{1 / ours:,.0f} against {1 / theirs:,.0f} steps/s"
-            name = f"vector env of 64, workers={workers}, over {rival()}'s, {traffic}"
-            yield Figure(name, theirs / ours, "×", target, detail=detail)
+        name = f"env.step's time, of {rival()}'s, {traffic}"
+        yield _ratio(name, ours, theirs, at_most=MOST_TIME)
+        for workers in (1, 2):
+            ours, theirs = side_by_side(vector_steps, 25, workers=workers, traffic=traffic)
+            name = f"vector env of 64, workers={workers}: time, of {rival()}'s, {traffic}"
+            yield _ratio(name, ours, theirs, at_most=MOST_TIME)
 
 
 def _episode(sites: int) -> Callable[[], None]:

@@ -11,7 +11,7 @@ from baselines import Result, solve, solve_batch
 from baselines.numerics.arrays import aligned
 from baselines.numerics.products import add_slot_products
 from baselines.solvers.first_order import fast
-from benchmarks.commits import ROOT, checkout, rival, served
+from benchmarks.commits import MOST_TIME, ROOT, checkout, rival, served
 from benchmarks.measuring import QOS, Figure, against, drops, median_seconds, timed
 from benchmarks.solver_workloads import evaluations, solves
 from uav_env.arrays import Array
@@ -85,7 +85,7 @@ def fast_against_gp() -> Iterator[Figure]:
     )
 
 
-def _against_commit(solver: str, domain: str, speed: float, drops: int) -> Iterator[Figure]:
+def _against_commit(solver: str, domain: str, drops: int) -> Iterator[Figure]:
     for goal, options in (("max-min", {}), ("QoS", QOS)):
         keywords = {"solver": solver, "domain": domain, **options}
         with (
@@ -96,7 +96,9 @@ def _against_commit(solver: str, domain: str, speed: float, drops: int) -> Itera
         ours, theirs = (np.array([run[side][:2] for run in runs]) for side in (0, 1))
         name, seconds = f"{solver} {domain} {goal}", (ours[:, 0].mean(), theirs[:, 0].mean())
         detail = f"{against(*seconds)}, means of {drops} drops"
-        yield Figure(f"{name}: over {rival()}'s", seconds[1] / seconds[0], "×", speed, None, detail)
+        yield Figure(
+            f"{name}: over {rival()}'s", seconds[1] / seconds[0], "×", 1 / MOST_TIME, None, detail
+        )
         share = 100 * ours[:, 1].mean() / theirs[:, 1].mean()
         failed = f"{sum(run[0][2] == 'solver_failed' for run in runs)} failed"
         yield Figure(f"{name}: objective, of {rival()}'s", share, "%", 99.8, None, failed)
@@ -104,14 +106,15 @@ def _against_commit(solver: str, domain: str, speed: float, drops: int) -> Itera
 
 def gp_against_commit(drops: int = DROPS) -> Iterator[Figure]:
     for domain in ("time", "frequency"):
-        yield from _against_commit("gp", domain, 2.5, drops)
+        yield from _against_commit("gp", domain, drops)
 
 
 def fast_against_commit(drops: int = DROPS) -> Iterator[Figure]:
-    yield from _against_commit("fast", "frequency", 2, drops)
+    for domain in ("time", "frequency"):
+        yield from _against_commit("fast", domain, drops)
 
 
-def _evaluation_against_commit(name: str, speed: float, cold: bool, *arguments: str) -> Figure:
+def _evaluation_against_commit(name: str, cold: bool, *arguments: str) -> Figure:
     seconds = []
     for tree in (ROOT, checkout(rival())):
         if not cold:
@@ -120,19 +123,24 @@ def _evaluation_against_commit(name: str, speed: float, cold: bool, *arguments: 
         with served(tree, evaluations, arguments=arguments, cold=cold) as play:
             seconds.append(play())
     return Figure(
-        f"{name}, over {rival()}'s", seconds[1] / seconds[0], "×", speed, None, against(*seconds)
+        f"{name}, over {rival()}'s",
+        seconds[1] / seconds[0],
+        "×",
+        1 / MOST_TIME,
+        None,
+        against(*seconds),
     )
 
 
 def first_run_against_commit() -> Iterator[Figure]:
     name = "evaluate.py with no compiled kernels"
-    yield _evaluation_against_commit(name, 2, True, "--policy", "td_maxsum_qos")
+    yield _evaluation_against_commit(name, True, "--policy", "td_maxsum_qos")
 
 
 def reproduction_against_commit() -> Iterator[Figure]:
-    """The quick pass, since the whole of it takes the release half an hour."""
+    """The quick pass, since the whole of it takes over ten minutes."""
     arguments = "--reproduce", "all", "--quick"
-    yield _evaluation_against_commit(" ".join(arguments), 2.5, False, *arguments)
+    yield _evaluation_against_commit(" ".join(arguments), False, *arguments)
 
 
 def single_carrier() -> Iterator[Figure]:
