@@ -54,4 +54,4 @@ def save_gains(path: str | os.PathLike[str], gains: ArrayLike, *, matlab_v73: bo
     with atomic_write(file) as temporary:
         # In memory first: NumPy can miss that a disk is full, and HDF5 does not recover from it.
         write(image := io.BytesIO(), drops)
-        temporary.write_bytes(image.getbuffer())
+        temporary.write_bytes(image.getvalue())
