@@ -101,6 +101,7 @@ def test_episodes_without_a_uav_give_empty_results(evaluate):
 
 
 def test_ecos_warns_before_a_run_of_hours_only(command, evaluate, tmp_path):
+    pytest.importorskip("ecos", reason="ECOS is an extra on this system")
     (tmp_path / "file").touch()  # as the output folder, it stops the run after the warning
     assert (
         "core-hours" in command("evaluate", "--policy", "td_maxmin:solver=ecos", "--out", "file")[1]
