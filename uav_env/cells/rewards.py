@@ -31,7 +31,7 @@ class Harm:
     def __init__(self, setup: Setup, networks: int, weights: CellUtility, bound: RateBound) -> None:
         self._weights, self._bound, self._setup = weights, bound, setup
         self._parts = np.zeros((networks, WEIGHT + 1, setup.rows))
-        self._se = np.zeros((networks, setup.cells + 1, setup.rows))  # see `_silence_each_cell`
+        self._se = np.zeros((setup.cells + 1, setup.rows))  # see `_silence_each_cell`
         self._room = np.empty((2 * setup.actions.segments + 1, setup.rows))
 
     def begin_interval(self, network: int, rows: Array) -> None:
@@ -42,21 +42,37 @@ class Harm:
         self, links: Links, power_mw: Array, rows: Rows, networks: Networks, quiet_se: Array | None
     ) -> Array:
         """Return [network, cell] for the TTI just played. `quiet_se` is that of `Ground`."""
-        setup, se, weights = self._setup, self._se, self._weights
-        reward, ttis = np.zeros((len(rows), setup.cells)), setup.actions.ttis
-        gains = links.cross, links.serving, links.heard
-        _silence_each_cell(*gains, power_mw, rows, self._bound, se, self._room)
-        if setup.scenario.has_outer_loop:
+        scenario, reward = self._setup.scenario, np.zeros((len(rows), self._setup.cells))
+        if scenario.has_outer_loop:
             self._parts[:, :WEIGHT] = 0
-        _add_parts(se, rows, weights, ttis, self._parts, reward, self._room)
-        if quiet_se is not None and weights.ground_penalty:
-            penalty, budget = weights.ground_penalty, setup.scenario.ground.budget
-            _charge_for_ground(se, rows, networks, quiet_se, penalty, budget, ttis, reward)
+        _reward_cells(
+            (links.cross, links.serving, links.heard, power_mw),
+            (rows, networks, np.zeros(rows.shape) if quiet_se is None else quiet_se.copy()),
+            (self._bound, self._weights, scenario.ground.budget, self._setup.actions.ttis),
+            (self._parts, self._se, self._room),
+            reward,
+        )
         return reward
 
 
 @vector_stage
-def _sends(rows: Rows, cell: int, per_cell: int) -> bool:
+def _reward_cells(radio: tuple, state: tuple, settings: tuple, kept: tuple, reward: Array) -> None:
+    """Fill reward[network, cell]. Each network goes through all steps while it is in the cache."""
+    cross, serving, heard, power_mw = radio
+    rows, networks, quiet_se = state
+    bound, weights, budget, ttis = settings
+    parts, se, room = kept
+    # Backwards, since the gains that the engine read last are the ones still in the cache.
+    for n in range(len(rows) - 1, -1, -1):
+        _silence_each_cell(cross[n], serving[n], heard[n], power_mw[n], rows[n], bound, se, room)
+        _add_parts(se, rows[n], weights, ttis, parts[n], reward[n], room)
+        excess = networks[n].interval_cost - networks[n].elapsed * budget
+        if weights.ground_penalty and excess > 0:
+            _charge_for_ground(se, rows[n], quiet_se[n], weights, excess, ttis, reward[n])
+
+
+@vector_stage
+def _sends(rows: Array, cell: int, per_cell: int) -> bool:
     sends = False
     for i in range(cell * per_cell, (cell + 1) * per_cell):
         sends |= rows[i].sending
@@ -69,33 +85,31 @@ def _silence_each_cell(
     serving: Array,
     heard: Array,
     power_mw: Array,
-    rows: Rows,
+    rows: Array,
     bound: RateBound,
     se: Array,
     room: Array,
 ) -> None:
-    """Fill se[network, c, row] with the rates if the sending cell c were silent.
+    """Fill se[c, row] with the rates if the sending cell c were silent.
 
     The last c silences nobody. A silenced cell's own entries mean nothing.
     """
-    _, segments, size = heard.shape
-    cells = se.shape[1] - 1
+    (segments, size), cells = heard.shape, len(se) - 1
     per_cell, signal, rest, product = size // cells, room[:segments], room[segments:-1], room[-1]
-    for n in range(len(rows)):
-        for s in range(segments):
-            for i in range(size):
-                signal[s, i] = serving[n, s, i] * power_mw[n, i, s]
-        _rates(signal, heard[n], cross[n, 0], power_mw[n, 0], 0.0, bound, product, se[n, cells])
-        for c in range(cells):
-            if not _sends(rows[n], c, per_cell):
-                continue
-            last, left = (c + 1) * per_cell - 1, heard[n]
-            for tx in range(c * per_cell, last):
-                for s in range(segments):
-                    for i in range(size):
-                        rest[s, i] = left[s, i] - power_mw[n, tx, s] * cross[n, tx, s, i]
-                left = rest
-            _rates(signal, left, cross[n, last], power_mw[n, last], 1.0, bound, product, se[n, c])
+    for s in range(segments):
+        for i in range(size):
+            signal[s, i] = serving[s, i] * power_mw[i, s]
+    _rates(signal, heard, cross[0], power_mw[0], 0.0, bound, product, se[cells])
+    for c in range(cells):
+        if not _sends(rows, c, per_cell):
+            continue
+        last, left = (c + 1) * per_cell - 1, heard
+        for tx in range(c * per_cell, last):
+            for s in range(segments):
+                for i in range(size):
+                    rest[s, i] = left[s, i] - power_mw[tx, s] * cross[tx, s, i]
+            left = rest
+        _rates(signal, left, cross[last], power_mw[last], 1.0, bound, product, se[c])
 
 
 @vector_stage
@@ -128,37 +142,35 @@ def _rates(
 
 @vector_stage
 def _add_parts(
-    se: Array, rows: Rows, weights: CellUtility, ttis: int, parts: Array, reward: Array, room: Array
+    se: Array, rows: Array, weights: CellUtility, ttis: int, part: Array, reward: Array, room: Array
 ) -> None:
-    """Add the growth of each cell's own parts to reward[network, cell], less its harm."""
-    cells, size = reward.shape[1], rows.shape[1]
-    per_cell, counted, change, value = size // cells, room[0], room[1], room[2]
-    for n in range(len(rows)):
-        part, actual = parts[n], se[n, cells]
-        for i, row in enumerate(rows[n]):  # what a bit/s/Hz in this TTI adds to a mean rate
-            counted[i] = row.sending * (1 if weights.pooled else row.sharers) / ttis
-            change[i] = counted[i] * actual[i]
-        for c in range(cells):
-            for i in range(c * per_cell, (c + 1) * per_cell):
-                pools = weights.pooled and i == c * per_cell and _sends(rows[n], c, per_cell)
-                part[SHARE_OF_INTERVAL, i] += (pools if weights.pooled else counted[i] > 0) / ttis
-        _values(part, change, weights, per_cell, value)
-        for i in range(size):
-            reward[n, i // per_cell] += value[i] - part[VALUE, i]
-            part[EARNED, i] += change[i]
-            part[VALUE, i] = value[i]
+    """Add the growth of each cell's own parts to reward[cell], less its harm."""
+    cells, size = len(reward), len(rows)
+    per_cell, actual, counted, change, value = size // cells, se[cells], room[0], room[1], room[2]
+    for i, row in enumerate(rows):
+        counted[i] = row.sending * (1 if weights.pooled else row.sharers) / ttis
+        change[i] = counted[i] * actual[i]
+        if not weights.pooled:
+            part[SHARE_OF_INTERVAL, i] += row.sending / ttis
+        elif i % per_cell == 0:
+            part[SHARE_OF_INTERVAL, i] += _sends(rows, i // per_cell, per_cell) / ttis
+    _values(part, change, weights, per_cell, value)
+    for i in range(size):
+        reward[i // per_cell] += value[i] - part[VALUE, i]
+        part[EARNED, i] += change[i]
+        part[VALUE, i] = value[i]
 
-        for c in range(cells):
-            if not _sends(rows[n], c, per_cell):
-                continue
-            for i in range(size):
-                change[i] = counted[i] * (se[n, c, i] - actual[i])
-            change[c * per_cell : (c + 1) * per_cell] = 0.0
-            _values(part, change, weights, per_cell, value)
-            harm = 0.0
-            for i in range(size):
-                harm += value[i] - part[VALUE, i]
-            reward[n, c] -= harm
+    for c in range(cells):
+        if not _sends(rows, c, per_cell):
+            continue
+        for i in range(size):
+            change[i] = counted[i] * (se[c, i] - actual[i])
+        change[c * per_cell : (c + 1) * per_cell] = 0.0
+        _values(part, change, weights, per_cell, value)
+        harm = 0.0
+        for i in range(size):
+            harm += value[i] - part[VALUE, i]
+        reward[c] -= harm
 
 
 @vector_stage
@@ -181,24 +193,21 @@ def _values(part: Array, change: Array, weights: CellUtility, per_cell: int, val
 @vector_stage
 def _charge_for_ground(
     se: Array,
-    rows: Rows,
-    networks: Networks,
+    rows: Array,
     quiet_se: Array,
-    penalty: float,
-    budget: float,
+    weights: CellUtility,
+    excess: float,
     ttis: int,
     reward: Array,
 ) -> None:
-    """Take off each cell's reward the part of the ground users' penalty that it alone caused."""
-    cells = reward.shape[1]
-    for n, network in enumerate(networks):
-        excess, uavs, quiet = network.interval_cost - network.elapsed * budget, 0, 0.0
-        for i, row in enumerate(rows[n]):
-            uavs += row.sharers > 0
-            quiet += row.ground * quiet_se[n, i]
-        for c in range(cells * (excess > 0)):
-            if _sends(rows[n], c, rows.shape[1] // cells):
-                taken = 0.0
-                for i, row in enumerate(rows[n]):
-                    taken += row.ground * (se[n, c, i] - se[n, cells, i])
-                reward[n, c] -= penalty * uavs * min(taken / quiet / ttis, excess)
+    """Charge each cell for as much of the ground users' `excess` loss as it alone caused."""
+    cells, uavs, quiet = len(reward), 0, 0.0
+    for i, row in enumerate(rows):
+        uavs += row.sharers > 0
+        quiet += row.ground * quiet_se[i]
+    for c in range(cells):
+        if _sends(rows, c, len(rows) // cells):
+            taken = 0.0
+            for i, row in enumerate(rows):
+                taken += row.ground * (se[c, i] - se[cells, i])
+            reward[c] -= weights.ground_penalty * uavs * min(taken / quiet / ttis, excess)
