@@ -7,7 +7,7 @@ state. `_hear_reports` reads other cells only through `reports`, at the place `d
 import math
 
 import numpy as np
-from numba import float32, njit
+from numba import float32, njit, uint64
 
 from uav_env.actions import segment_action
 from uav_env.arrays import Array
@@ -240,17 +240,17 @@ def _hear_reports(
         arrived = reports[n, (network.clock + 1) % slots]  # the oldest in the ring
         for c in range(cells):
             cell = seen[n, c]
-            for k in range(neighbours.shape[2]):
-                other = neighbours[n, c, k]
+            interference, signal = cell[at.neighbour_interference :], cell[at.neighbour_signal :]
+            rate, queue = cell[at.neighbour_rate :], cell[at.neighbour_queue :]
+            ground = cell[at.neighbour_ground :]
+            for k, other in enumerate(neighbours[n, c]):
                 if other == NO_CELL:
                     break
+                report, first = arrived[other], uint64(k * sub_bands)  # unsigned, it never wraps
                 for b in range(sub_bands):
-                    place = k * sub_bands + b
-                    cell[at.neighbour_interference + place] = arrived[other, INTERFERENCE, b]
-                    cell[at.neighbour_signal + place] = arrived[other, SIGNAL, b]
-                cell[at.neighbour_rate + k] = arrived[other, RATE, 0]
-                cell[at.neighbour_queue + k] = arrived[other, QUEUE, 0]
-                cell[at.neighbour_ground + k] = arrived[other, GROUND, 0]
+                    interference[first + uint64(b)] = report[INTERFERENCE, b]
+                    signal[first + uint64(b)] = report[SIGNAL, b]
+                rate[k], queue[k], ground[k] = report[RATE, 0], report[QUEUE, 0], report[GROUND, 0]
 
 
 @vector_stage
@@ -276,8 +276,10 @@ def _weigh_powers(
             c, r = divmod(i, per_cell)
             for b in range(sub_bands * (row.sharers > 0)):
                 price = 0.0
-                for k in range(neighbours.shape[2]):  # `NO_CELL` has an SNR of 0
-                    price += neighbour_snr[n, i, k] * arrived[neighbours[n, c, k], PRICE, b]
+                for k, other in enumerate(neighbours[n, c]):
+                    if other == NO_CELL:
+                        break
+                    price += neighbour_snr[n, i, k] * arrived[other, PRICE, b]
                 received = 1 + interference[n, c, b] + signal[n, c, b]
                 earning = worth[n, c] * row.serving_gain * full_power_snr / received
                 ratio = min(max(earning / (price + 1e-30), 1e-30), 1e30)
