@@ -391,3 +391,13 @@ def test_a_pasted_scenario_file_reads_and_an_empty_one_is_refused(tmp_path):
     path.write_bytes(b"")
     with pytest.raises(InputError, match="empty"):
         uav_env.load_scenario(path)
+
+
+def test_a_ctrl_c_that_numba_wraps_is_still_a_ctrl_c(monkeypatch):
+    def interrupted(*_):
+        raise SystemError("returned a result with an exception set") from KeyboardInterrupt()
+
+    env = UAVUplinkEnv(scenario="small")
+    monkeypatch.setattr("uav_env.engine.simulation.draw_episodes", interrupted)
+    with pytest.raises(KeyboardInterrupt):
+        env.reset(seed=0)

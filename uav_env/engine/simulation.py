@@ -71,22 +71,26 @@ class Simulation:
             return
         try:
             self._begin_episodes(rngs, drop)
-        except BaseException:
-            self._abandon_episodes()
+        except BaseException as error:
+            self._abandon_episodes(error)
             raise
 
     def step(self, action: Array) -> Step:
         """Apply checked actions [network, ...] in the running networks."""
         try:
             return self._play_step(action)
-        except BaseException:
-            self._abandon_episodes()
+        except BaseException as error:
+            self._abandon_episodes(error)
             raise
 
-    def _abandon_episodes(self) -> None:
+    def _abandon_episodes(self, error: BaseException | None) -> None:
         """Demand a reset. After an error or Ctrl-C, a half-played TTI would give wrong rewards."""
         self.running[:] = False
         self.episodes.clear()
+        # Numba reports a Ctrl-C that comes while a kernel returns as the cause of a SystemError.
+        while isinstance(error, SystemError):
+            if isinstance(error := error.__cause__, KeyboardInterrupt):
+                raise error from None
 
     def _begin_episodes(self, rngs: dict[int, np.random.Generator], drop: int | None) -> None:
         chosen = list(rngs)
