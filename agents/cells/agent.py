@@ -6,6 +6,7 @@ from typing import Any
 
 import numpy as np
 
+from agents.cells.sorting import best_first, sorted_observations, unsorted_actions
 from agents.cells.water_filling import MEMORY, Memory, WaterFilling, layer_shapes
 from agents.settings import Training
 from baselines.cells import CellPolicy
@@ -72,12 +73,12 @@ class MlpAgent(CellAgent):
 
     def act(self, observations: Array, state: Any) -> tuple[Array, Any]:
         weights, fields = self._weights, self.track.fields
-        hidden = (observations[:, : self._read.size] - weights["body.0.mean"]) / weights[
-            "body.0.spread"
-        ]
+        order = best_first(observations, self._read)
+        shown = sorted_observations(observations[:, : self._read.size], order, self._read)
+        hidden = (shown - weights["body.0.mean"]) / weights["body.0.spread"]
         for name in "body.1", "body.3":
             hidden = _relu(_linear(weights, name, hidden))
-        action = _linear(weights, "head", hidden)
+        action = unsorted_actions(_linear(weights, "head", hidden), order)
         action = np.tanh(action) if self.options.algo == "sac" else action.clip(-1, 1)
         if self.setup.scenario.has_outer_loop:
             last = observations[:, fields["last_action"]]

@@ -4,7 +4,7 @@ The learners see observations and rewards alone. A cell with nothing to send has
 so its steps are left out of the updates. MAPPO is PPO with a critic that sees the whole network.
 """
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from typing import Any
 
 import numpy as np
@@ -16,6 +16,7 @@ from stable_baselines3.common.logger import Logger
 from stable_baselines3.common.vec_env import VecEnvWrapper, VecNormalize
 
 from agents.cells.networks import hidden_layers
+from agents.cells.sorting import best_first, sorted_observations, unsorted_actions
 from agents.sb3_env import make_env
 from agents.settings import Training
 from agents.training.cell_learner import CellLearner, networks_for
@@ -26,11 +27,11 @@ from uav_env.arrays import Array
 # These were chosen on the validation seeds.
 PPO_CELLS, SAC_CELLS = 768, 96  # that play side by side
 ROLLOUT, MINIBATCH, SAMPLED_STEPS = 20, 1024, 20
-GAMMA = 0.6  # a TTI's own reward says most about its action
+GAMMA = 0.3  # a TTI's own reward says most about its action
 PPO_SETTINGS: dict = {"n_epochs": 3, "gae_lambda": 0.8}
 # PPO's exploration may not exceed a bound that falls over the run. The agent is scored without
 # noise, and noise in an action raises the mean power, so training must end nearly free of it.
-FIRST_LOG_STD, LAST_LOG_STD = -1.2, -3.0
+FIRST_LOG_STD, LAST_LOG_STD = -0.6, -3.0
 SAC_SETTINGS: dict = {
     "buffer_size": 100_000,
     "learning_starts": 2000,
@@ -57,6 +58,33 @@ class SendersRollouts(RolloutBuffer):
             yield self._get_samples(batch)
 
 
+class SortedSubBands(VecEnvWrapper):
+    """Shows each cell its sub-bands in the order of `best_first`, and takes its actions so."""
+
+    def reset(self) -> Any:
+        return self._sorted(self.venv.reset())
+
+    def step_async(self, actions: Array) -> None:
+        self.venv.step_async(unsorted_actions(actions, self._order))
+
+    def step_wait(self) -> Any:
+        observation, reward, done, infos = self.venv.step_wait()
+        _change_last_observations(infos, done, self._sorted)
+        return self._sorted(observation), reward, done, infos
+
+    def _sorted(self, observations: Array) -> Array:
+        self._order = best_first(observations, self.track)
+        return sorted_observations(observations, self._order, self.track)
+
+
+def _change_last_observations(infos: Any, done: Array, change: Callable[[Array], Array]) -> None:
+    """Apply a wrapper's change to the last observations of the episodes that are done."""
+    if ended := [infos[index] for index in np.flatnonzero(done)]:
+        changed = change(np.array([info["terminal_observation"] for info in ended]))
+        for info, observation in zip(ended, changed, strict=True):
+            info["terminal_observation"] = observation
+
+
 class WithNetworkState(VecEnvWrapper):
     """Appends to each cell's observation the mean and the spread of those of its network."""
 
@@ -70,11 +98,7 @@ class WithNetworkState(VecEnvWrapper):
 
     def step_wait(self) -> Any:
         observation, reward, done, infos = self.venv.step_wait()
-        if done.any():
-            ended = [info for info in infos if "terminal_observation" in info]
-            last = self._extended([info["terminal_observation"] for info in ended])
-            for info, extended in zip(ended, last, strict=True):
-                info["terminal_observation"] = extended
+        _change_last_observations(infos, done, self._extended)
         return self._extended(observation), reward, done, infos
 
     def _extended(self, observations: Any) -> Array:
@@ -90,7 +114,9 @@ class CellModelFreeLearner(SB3Learner, CellLearner):
         super().__init__(network, training)
         networks = networks_for(SAC_CELLS if training.algo == "sac" else PPO_CELLS, env)
         cells: Any = make_env(networks, training.reward, **training.track_options, **env)
-        seen = WithNetworkState(cells) if training.algo == "mappo" else cells
+        seen: Any = SortedSubBands(cells)
+        if training.algo == "mappo":
+            seen = WithNetworkState(seen)
         self._env = VecNormalize(seen, norm_obs=False, gamma=GAMMA)
         self.rollout_steps = ROLLOUT * cells.num_envs
         samples = self._samples(seen, env_seed)

@@ -9,6 +9,7 @@ import torch
 import agents
 import uav_env
 from agents import runs
+from agents.cells import sorting
 from agents.cells.agent import WaterFillingAgent
 from agents.cells.networks import WaterFillingNetwork
 from agents.settings import Training
@@ -128,3 +129,15 @@ def test_a_shipped_agent_names_its_command_and_plays_its_task(task, track):
         seen, *_, info = envs.step(action)
         sent += info["se"][info["active"]].tolist()
     assert np.mean(sent) > 0.5
+
+
+def test_an_action_for_sorted_sub_bands_reaches_the_sub_bands_that_it_was_meant_for():
+    envs = uav_env.per_cell_env(1, "neighbours", sites=2, uavs_per_cell=2, active_fraction=1)
+    envs.reset(seed=0)
+    action = np.random.default_rng(0).uniform(-0.9, 0, envs.action_space.shape)
+    seen = envs.step(action)[0]
+    order = sorting.best_first(seen, envs.track)
+    shown = sorting.sorted_observations(seen, order, envs.track)
+    assert (np.diff(shown[:, envs.fields["sinr"]].reshape(-1, 2, 4).sum(axis=1)) < 1e-3).all()
+    repeated = sorting.unsorted_actions(shown[:, envs.fields["last_action"]], order)
+    np.testing.assert_allclose(repeated, action, atol=1e-5)
