@@ -144,8 +144,13 @@ def test_every_scenario_key_is_documented():
 
 
 def test_the_readmes_scores_follow_from_the_leaderboards_returns():
-    standings = read_submission(ROOT / "docs/leaderboard.json").standings
-    rows = re.findall(r"^\| `(\S+)` \|.*\| (\d+\.\d) \[.*\] \|$", prose(PAGES[0]), re.MULTILINE)
-    assert len(rows) == 4
-    for name, stated in rows:
-        assert float(stated) == pytest.approx(standings[name].overall["iqm"], abs=0.05)
+    files = {"central": "", "local": "_local", "neighbours": "_neighbours"}
+    boards = {
+        track: read_submission(ROOT / f"docs/leaderboard{end}.json") for track, end in files.items()
+    }
+    row = r"^\| `(\S+)` \| (\w+) \|.*\| (\d+\.\d) \[.*\] \|$"
+    rows = re.findall(row, prose(PAGES[0]), re.MULTILINE)
+    assert len(rows) == 8
+    for name, track, stated in rows:
+        found = boards[track].standings[name].overall["iqm"]
+        assert float(stated) == pytest.approx(found, abs=0.05)
