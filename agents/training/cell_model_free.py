@@ -72,7 +72,7 @@ class SortedSubBands(VecEnvWrapper):
         _change_last_observations(infos, done, self._sorted)
         return self._sorted(observation), reward, done, infos
 
-    def _sorted(self, observations: Array) -> Array:
+    def _sorted(self, observations: Any) -> Array:
         self._order = best_first(observations, self.track)
         return sorted_observations(observations, self._order, self.track)
 
