@@ -2,6 +2,9 @@ PYTHON ?= python3
 BIN := .venv/bin
 INSTALL := $(BIN)/python -m pip install --quiet --constraint constraints.txt --editable
 
+# Each worker starts on its own half of the tests, so the two compile different kernels.
+TWO_WORKERS := --numprocesses 2 --dist worksteal
+
 .PHONY: evaluate train reproduce bench docs test test-wide lint
 
 evaluate: .venv/core
@@ -20,14 +23,14 @@ docs: .venv/docs
 	NO_MKDOCS_2_WARNING=1 $(BIN)/mkdocs build --strict
 
 test: .venv/dev
-	$(BIN)/python -m pytest --numprocesses 2 $(ARGS)
+	$(BIN)/python -m pytest $(TWO_WORKERS) $(ARGS)
 
 # The numerical tests again, on kernels that round as they would with wider vectors.
 NUMERICAL := tests/env tests/radio tests/tasks tests/solvers tests/experts \
 	tests/learning/test_sb3_env.py tests/test_one_model.py tests/cells/test_observation.py \
 	tests/cells/test_rewards.py
 test-wide: .venv/dev
-	UAV_UPLINK_VECTOR_WIDTH=16 $(BIN)/python -m pytest --numprocesses 2 -m "not slow" $(NUMERICAL) $(ARGS)
+	UAV_UPLINK_VECTOR_WIDTH=16 $(BIN)/python -m pytest $(TWO_WORKERS) -m "not slow" $(NUMERICAL) $(ARGS)
 
 lint: .venv/dev
 	$(BIN)/ruff check .
