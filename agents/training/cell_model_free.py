@@ -24,7 +24,7 @@ from agents.training.learner import Options
 from agents.training.model_free import SB3Learner
 from uav_env.arrays import Array
 
-# These were chosen on the validation seeds.
+# PPO's were chosen in a few runs on the validation seeds. SAC's are not tuned.
 PPO_CELLS, SAC_CELLS = 768, 96  # that play side by side
 ROLLOUT, MINIBATCH, SAMPLED_STEPS = 20, 1024, 20
 GAMMA = 0.3  # a TTI's own reward says most about its action

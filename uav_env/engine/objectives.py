@@ -28,7 +28,8 @@ FAIR_OFFSET = 0.01
 COST_PENALTY = 20.0
 """What the ground users' loss above their budget costs in "protect_ground", for each UAV."""
 
-# The stand-ins of `cell_utility`. Each gave PPO its best return on the tuning seeds.
+# For the stand-ins of `cell_utility`. They were chosen by hand: the offsets keep the slope at a
+# rate of zero finite, and the price is a typical slope of the penalty on `coexistence`.
 MIN_RATE_OFFSET = 0.3
 DELAY_OFFSET, DELAY_QUEUE_EXPONENT = 0.1, 0.5
 GROUND_PRICE = 2.0
