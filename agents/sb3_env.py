@@ -13,10 +13,11 @@ import baselines
 from agents.credit import Credit, as_info
 from baselines.registry import parse_spec
 from uav_env.arrays import Array
+from uav_env.base_vector import Seeds
 from uav_env.cells.track import TRACKS
 from uav_env.cells.vector import PerCellVectorEnv
 from uav_env.errors import InputError, check_choice
-from uav_env.vector import Seeds, SubEnv, UAVUplinkVectorEnv
+from uav_env.vector import SubEnv, UAVUplinkVectorEnv
 
 
 class SB3VectorEnv(VecEnv):

@@ -13,9 +13,10 @@ from matplotlib.image import imsave
 from matplotlib.ticker import MaxNLocator
 
 from uav_env.arrays import Array, to_db
+from uav_env.engine.base_simulation import Step
 from uav_env.engine.episode import Episode
 from uav_env.engine.setup import Setup
-from uav_env.engine.simulation import Simulation, Step
+from uav_env.engine.simulation import Simulation
 from uav_env.radio.angles import unit_vector
 
 _SIZE_IN, _DPI = (5.6, 7.2), 100

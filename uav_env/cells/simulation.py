@@ -7,9 +7,10 @@ from uav_env.cells.measuring import Measurements
 from uav_env.cells.observing import CellObserver
 from uav_env.cells.rewards import Harm
 from uav_env.cells.track import Track
+from uav_env.engine.base_simulation import Info
 from uav_env.engine.objectives import ProportionalFairness
 from uav_env.engine.setup import Setup
-from uav_env.engine.simulation import Info, Simulation
+from uav_env.engine.simulation import Simulation
 from uav_env.errors import InputError, check_choice
 
 REWARDS = ("harm", "individual", "shared")

@@ -2,13 +2,12 @@
 
 from collections.abc import Callable
 from functools import partial
-from typing import NamedTuple
 
-import gymnasium as gym
 import numpy as np
 
 from uav_env.arrays import Array, Observation
 from uav_env.engine import state, tti
+from uav_env.engine.base_simulation import BaseSimulation, Info, Step
 from uav_env.engine.episode import Episode, Outcome, draw_episodes
 from uav_env.engine.ground import Ground
 from uav_env.engine.links import Links
@@ -17,24 +16,15 @@ from uav_env.engine.rates import RATE_MODELS
 from uav_env.engine.setup import Setup
 from uav_env.engine.trace import Tracer
 
-Info = dict[str, Array]
 
-
-class Step(NamedTuple):
-    """What one step did in each network."""
-
-    reward: Array  # [network]
-    info: Info  # [network, ...]
-
-
-class Simulation:
-    """Call `reset`, then `step` and `observe`."""
+class Simulation(BaseSimulation[Episode, Outcome]):
+    """The networks of `UAVUplink-v0`."""
 
     def __init__(self, setup: Setup, networks: int) -> None:
         setup.check_size(networks)
         self.setup = setup
         scenario, radio = setup.scenario, setup.scenario.radio
-        self.episodes: dict[int, Episode] = {}
+        self.episodes = {}
         self.networks: state.Networks = np.zeros(networks, state.NETWORK)
         self.networks["elapsed"] = 1
         self.rows: state.Rows = np.zeros((networks, setup.rows), state.ROW)
@@ -57,40 +47,9 @@ class Simulation:
         self._ttis_per_step = radio.ttis_per_interval if setup.options.step == "interval" else 1
 
     @property
-    def running(self) -> Array:
-        return self.networks["running"]
-
-    @property
     def steps(self) -> Array:
         """How many steps each network's episode has had."""
         return self.networks["clock"] // self._ttis_per_step
-
-    def reset(self, rngs: dict[int, np.random.Generator], drop: int | None = None) -> None:
-        """Start an episode in each network that has a generator here."""
-        if not rngs:
-            return
-        try:
-            self._begin_episodes(rngs, drop)
-        except BaseException as error:
-            self._abandon_episodes(error)
-            raise
-
-    def step(self, action: Array) -> Step:
-        """Apply checked actions [network, ...] in the running networks."""
-        try:
-            return self._play_step(action)
-        except BaseException as error:
-            self._abandon_episodes(error)
-            raise
-
-    def _abandon_episodes(self, error: BaseException | None) -> None:
-        """Demand a reset. After an error or Ctrl-C, a half-played TTI would give wrong rewards."""
-        self.running[:] = False
-        self.episodes.clear()
-        # Numba reports a Ctrl-C that comes while a kernel returns as the cause of a SystemError.
-        while isinstance(error, SystemError):
-            if isinstance(error := error.__cause__, KeyboardInterrupt):
-                raise error from None
 
     def _begin_episodes(self, rngs: dict[int, np.random.Generator], drop: int | None) -> None:
         chosen = list(rngs)
@@ -156,25 +115,12 @@ class Simulation:
     def time_s(self, network: int) -> float:
         return int(self.networks["clock"][network]) * self.setup.scenario.radio.tti_s
 
-    def episode(self, network: int) -> Episode:
-        if network not in self.episodes:
-            raise gym.error.ResetNeeded("no episode has started: call reset() first")
-        return self.episodes[network]
-
-    def outcome(self, network: int) -> Outcome:
-        return self.deferred_outcome(network)()
-
     def deferred_outcome(self, network: int) -> Callable[[], Outcome]:
-        """Return a function that gives the outcome up to now, even after a reset."""
         episode = self.episode(network)
         episode.update_uavs(self.rows[network])
         clock = int(self.networks["clock"][network])
         ground = self._ground.results(network, clock) if self._ground else {}
         return partial(episode.outcome, self.time_s(network), **ground)
-
-    def stop(self, chosen: Array) -> None:
-        """End these networks' episodes where they are."""
-        self.running[chosen] = False
 
     def true_gains(self, network: int) -> Array:
         """Return this interval's linear gains [tx, rx, segment]. Idle rows are zero."""

@@ -12,10 +12,11 @@ import numpy as np
 from gymnasium.spaces import flatdim
 
 from uav_env.arrays import Array
+from uav_env.base_vector import BaseVectorEnv, Seeds, masked
 from uav_env.engine.threads import even_parts
 from uav_env.errors import InputError, check_whole
 from uav_env.parallel.worker import Worker
-from uav_env.vector import BaseVectorEnv, Seeds, SubEnv, UAVUplinkVectorEnv, masked
+from uav_env.vector import SubEnv, UAVUplinkVectorEnv
 
 MAX_WORKERS = 256
 
