@@ -168,15 +168,17 @@ def _named(option: str, name: str, units: dict[str, Unit]) -> Unit:
     return units[name]
 
 
-def _network(options: Options, scenario: Scenario) -> Network:
-    sites = options.sites
+def read_sites(sites: Any) -> Any:
+    """Return the option `sites` as `build_network` takes it: a file is read into its table."""
     if isinstance(sites, str) and sites.strip().isdecimal() and not Path(sites).exists():
-        sites = int(sites)
-    if isinstance(sites, str | Path | dict):
-        sites = _read(load_sites, sites)
+        return int(sites)
+    return _read(load_sites, sites) if isinstance(sites, str | Path | dict) else sites
+
+
+def _network(options: Options, scenario: Scenario) -> Network:
     return build_network(
         scenario,
-        sites,
+        read_sites(options.sites),
         _plug_in("path_loss", options.path_loss, PathLoss),
         _plug_in("mast_antenna", options.mast_antenna, MastAntenna),
         _plug_in("uav_antenna", options.uav_antenna, UavAntenna),
