@@ -1,46 +1,31 @@
 """Pictures of a running simulation: the map, the power grid and the queues."""
 
-import io
-import sys
 from typing import Any
 
 import numpy as np
 from matplotlib import colormaps
-from matplotlib.backends.backend_agg import FigureCanvasAgg
 from matplotlib.collections import LineCollection, PolyCollection
-from matplotlib.figure import Figure
-from matplotlib.image import imsave
 from matplotlib.ticker import MaxNLocator
 
 from uav_env.arrays import Array, to_db
+from uav_env.base_viewer import BaseViewer
 from uav_env.engine.base_simulation import Step
 from uav_env.engine.episode import Episode
 from uav_env.engine.setup import Setup
 from uav_env.engine.simulation import Simulation
 from uav_env.radio.angles import unit_vector
 
-_SIZE_IN, _DPI = (5.6, 7.2), 100
+_SIZE_IN = 5.6, 7.2
 _MAX_SE, _POWER_RANGE_DB = 3.0, 30
 
 
-class Viewer:
+class Viewer(BaseViewer):
     """Draws one network of a simulation, into an array, a window or a notebook's cell."""
 
     def __init__(self, setup: Setup, *, window: bool = False, title: str = "") -> None:
-        self._setup, self._title = setup, title.replace("$", r"\$")
-        self._notebook = _NotebookScreen() if window and _in_notebook() else None
-        self._window = window and self._notebook is None
-        if self._window:
-            from matplotlib import pyplot
-
-            self._figure = pyplot.figure(figsize=_SIZE_IN, dpi=_DPI, layout="constrained")
-            if self._figure.canvas.required_interactive_framework:
-                pyplot.show(block=False)
-        else:
-            self._figure = Figure(_SIZE_IN, _DPI, layout="constrained")
-            FigureCanvasAgg(self._figure)
+        super().__init__(_SIZE_IN, window, title)
+        self._setup = setup
         self._map, grid, self._queues = self._figure.subplots(3, height_ratios=(5, 2, 1))
-        self._heading = self._figure.suptitle(" \n ", fontsize=11)
         self._set_up_map()
         self._grid_shape = setup.rows, setup.actions.segments
         self._set_up_grid(grid)
@@ -73,24 +58,7 @@ class Viewer:
         se = se[unfinished]
         rates = f": worst UAV {se.min():.2f}, mean {se.mean():.2f} bit/s/Hz" if se.size else ""
         self._heading.set_text(f"{self._title}\n{1000 * time_s:,.0f} ms{rates}")
-
-        canvas: Any = self._figure.canvas
-        canvas.draw()
-        self._figure.set_layout_engine("none")  # hold the first frame's layout still
-        if self._window:
-            canvas.flush_events()
-            return None
-        frame = np.asarray(canvas.buffer_rgba())[..., :3].copy()
-        if self._notebook is None:
-            return frame
-        self._notebook.show(frame)
-        return None
-
-    def close(self) -> None:
-        if self._window:
-            from matplotlib import pyplot
-
-            pyplot.close(self._figure)
+        return self._frame()
 
     def _set_up_map(self) -> None:
         axes, network = self._map, self._setup.network
@@ -154,26 +122,3 @@ class Viewer:
         spread = np.linspace(-180, 180, 13) / network.uav_antenna.beams
         arcs = position_km[:, None] + self._beam_km * unit_vector(azimuth_deg[:, None] + spread)
         self._beams.set_verts(list(np.concatenate([position_km[:, None], arcs], axis=1)))
-
-
-def _in_notebook() -> bool:
-    ipython = sys.modules.get("IPython")
-    return ipython is not None and hasattr(ipython.get_ipython(), "kernel")
-
-
-class _NotebookScreen:
-    """One picture under the running cell, which each frame replaces."""
-
-    def __init__(self) -> None:
-        self._handle: Any = None
-        self._cell = -1
-
-    def show(self, frame: Array) -> None:
-        from IPython import display, get_ipython
-
-        imsave(png := io.BytesIO(), frame, format="png")
-        picture, cell = display.Image(png.getvalue()), get_ipython().execution_count
-        if cell == self._cell:
-            self._handle.update(picture)
-        else:
-            self._handle, self._cell = display.display(picture, display_id=True), cell
