@@ -5,6 +5,9 @@ from typing import Any
 import gymnasium
 
 from uav_env import kernel_cache  # noqa: F401 (before any kernel is defined)
+
+# isort: split
+from uav_env import mission
 from uav_env.cells.track import TRACKS, Track
 from uav_env.cells.vector import PerCellVectorEnv
 from uav_env.engine.episode import Outcome
@@ -53,6 +56,7 @@ __all__ = [
     "load_gains",
     "load_scenario",
     "load_sites",
+    "mission",
     "parallel_env",
     "per_cell_env",
     "save_gains",
@@ -73,6 +77,11 @@ def _register(name: str, **options: Any) -> None:
 _register(ENV_ID)
 for _name, _task in TASKS.items():
     _register(_task.id, task=_name)
+gymnasium.register(
+    mission.TASK.id,
+    entry_point="uav_env.mission.env:MissionEnv",
+    vector_entry_point="uav_env.mission.env:MissionVectorEnv",
+)
 
 
 def per_cell_env(networks: int = 1, track: str = "local", **options: Any) -> PerCellVectorEnv:
@@ -93,8 +102,11 @@ def parallel_env(*, track: str = "central", **options: Any) -> Any:
         track: with "local" or "neighbours", the agents have the spaces and rewards of
             `per_cell_env`. With "central", each has its own rows of the central observation.
         **options: `agents` and `reward`; `task` or the options of `gym.make`; and a track's own.
+            With `task="mission"` it is `mission.parallel_env`, with one agent for each UAV.
     """
     check_choice("track", track, TRACKS)
+    if mission.is_asked_for(options, track):
+        return mission.parallel_env(**options)
     import_extra("pettingzoo", "multiagent")
     from uav_env.cells.multi_agent import PerCellParallelEnv
     from uav_env.multi_agent import UAVUplinkParallelEnv

@@ -89,7 +89,7 @@ class BaseEnv(gym.Env[Any, Array], ABC):
 def chosen_drop(setup: Any, reset_options: dict[str, Any] | None) -> int | None:
     """Return the drop that `reset`'s options name, if any. Warn of those that have no effect."""
     others, has_drops = dict(reset_options or {}), isinstance(setup, Setup)
-    drop = others.pop("drop", None) if has_drops else None
+    drop = others.pop("drop", None) if has_drops or others.get("drop") is None else None
     if others:
         names, known = ", ".join(map(repr, others)), "'drop'" if has_drops else "no options"
         warnings.warn(f"reset ignores {names}: it knows {known}. See gym.make", stacklevel=3)

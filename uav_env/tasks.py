@@ -105,7 +105,9 @@ TASKS: dict[str, Task] = {
 
 def task_options(name: str, shifted: bool = False) -> dict[str, Any]:
     """Return the options of `UAVUplink-v0` that a task, or its shifted variant, fixes."""
-    check_choice("task", name, TASKS)
+    if isinstance(name, str) and name == "mission":
+        raise InputError("the task 'mission' has an env of its own: make UAVUplinkMission-v0")
+    check_choice("task", name, [*TASKS, "mission"])
     task = TASKS[name]
     return deepcopy(task.options | task.shift if _is_shifted(shifted) else task.options)
 

@@ -67,6 +67,10 @@ class BaseSimulation(ABC, Generic[Episode, Outcome]):
         """Return a function that gives the outcome up to now, even after a reset."""
 
     @abstractmethod
+    def state_bytes(self) -> bytes:
+        """Return what changes in a step, for a scorer to tell if anyone else has changed it."""
+
+    @abstractmethod
     def _begin_episodes(self, rngs: dict[int, np.random.Generator], drop: int | None) -> None: ...
 
     @abstractmethod

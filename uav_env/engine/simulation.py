@@ -122,6 +122,9 @@ class Simulation(BaseSimulation[Episode, Outcome]):
         ground = self._ground.results(network, clock) if self._ground else {}
         return partial(episode.outcome, self.time_s(network), **ground)
 
+    def state_bytes(self) -> bytes:
+        return self.networks.tobytes() + self.rows.tobytes()
+
     def true_gains(self, network: int) -> Array:
         """Return this interval's linear gains [tx, rx, segment]. Idle rows are zero."""
         return self.episode(network).row_gains()
