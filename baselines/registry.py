@@ -4,10 +4,12 @@ from typing import Any
 
 from baselines.cells import CELL_POLICIES, CellPolicy
 from baselines.experts import EXPERTS
+from baselines.mission import MISSION_POLICIES, MissionPolicy
 from baselines.policies import lte, optimizers, pricing
 from baselines.policies.base import Policy
-from baselines.policies.wrappers import setup_of, track_of
+from baselines.policies.wrappers import any_setup_of, track_of
 from uav_env.errors import InputError, check_choice
+from uav_env.mission import TASK, MissionSetup
 from uav_env.validated import Settings
 
 POLICIES: dict[str, type[Policy]] = {
@@ -36,7 +38,7 @@ POLICIES: dict[str, type[Policy]] = {
 def parse_spec(spec: str) -> tuple[Any, Settings]:
     """Return the class that a spec names, and its checked options."""
     name, _, listed = str(spec).lower().partition(":")
-    known: dict[str, Any] = {**POLICIES, **CELL_POLICIES}
+    known: dict[str, Any] = {**POLICIES, **CELL_POLICIES, **MISSION_POLICIES}
     check_choice("policy", name.strip(), known)
     values: dict[str, str] = {}
     for item in filter(None, listed.split(",")):
@@ -51,17 +53,26 @@ def parse_spec(spec: str) -> tuple[Any, Settings]:
         raise InputError(f"{spec}: {error}") from None
 
 
+def check_kind_of_task(policy: type, on_mission: bool) -> None:
+    """Refuse a mission's baseline on another task, and any other baseline on a mission."""
+    if on_mission and not issubclass(policy, MissionPolicy):
+        raise InputError(f"it cannot steer. A mission has {', '.join(MISSION_POLICIES)}")
+    if issubclass(policy, MissionPolicy) and not on_mission:
+        raise InputError(f"it plays missions: use --task mission, or the env {TASK.id}")
+
+
 def make_policy(spec: str, env: Any) -> Any:
     """Return a baseline policy.
 
     Args:
-        spec: A name in `POLICIES` or `CELL_POLICIES`, with any options:
+        spec: A name in `POLICIES`, `CELL_POLICIES` or `MISSION_POLICIES`, with any options:
             "td_maxsum_qos:solver=fast,qos=0.5".
         env: An env, a vector env (Stable-Baselines3's too), or a `Setup`.
     """
     policy, options = parse_spec(spec)
-    setup, track = setup_of(env), track_of(env)
+    setup, track = any_setup_of(env), track_of(env)
     try:
+        check_kind_of_task(policy, on_mission=isinstance(setup, MissionSetup))
         if issubclass(policy, CellPolicy):
             return policy(setup, options, track)
         if track is not None:

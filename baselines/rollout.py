@@ -12,6 +12,7 @@ import numpy as np
 from uav_env.arrays import Array, Observation
 from uav_env.engine.setup import Setup
 from uav_env.errors import InputError
+from uav_env.mission import MissionOutcome
 
 SE_FLOOR = 1e-3
 """In a geometric mean, a lower SE counts as this, so that one silent UAV does not make it zero."""
@@ -44,7 +45,11 @@ class Played:
     overshot: bool = False  # most of its first action lay far outside [-1, 1]
     delay_s: Array = field(default_factory=lambda: np.empty(0))
     bits: Array = field(default_factory=lambda: np.empty(0))
-    energy_j: Array = field(default_factory=lambda: np.empty(0))
+    energy_j: Array = field(default_factory=lambda: np.empty(0))  # transmitted
+    # Only a mission has these. There `decision_ms` is by step, and `delay_s` is `upload_s`.
+    total_energy_j: Array = field(default_factory=lambda: np.empty(0))
+    mission_s: Array = field(default_factory=lambda: np.empty(0))
+    handovers: Array = field(default_factory=lambda: np.empty(0))
 
 
 Watcher = Callable[[Array, tuple], None]
@@ -121,7 +126,9 @@ class Scorekeeper(gym.Wrapper):
 
     def _played(self, statuses: dict[str, int]) -> Played:
         base: Any = self.unwrapped
-        outcome, interval = base.outcome(), np.arange(self.steps) // steps_per_interval(base.setup)
+        if isinstance(outcome := base.outcome(), MissionOutcome):
+            return self._played_mission(outcome, base.setup.scenario.radio.bandwidth_hz)
+        interval = np.arange(self.steps) // steps_per_interval(base.setup)
         decision_ms = 1000 * np.bincount(interval, self._seconds)
         decision_ms[np.bincount(interval, self._had_uavs) == 0] = np.nan
         uavs = outcome.se, outcome.finished, outcome.backlog
@@ -129,6 +136,23 @@ class Scorekeeper(gym.Wrapper):
         uploads = outcome.delay_s, outcome.bits, outcome.energy_j
         overshot = bool(self._overshot)
         return Played(*uavs, decision_ms, statuses, self._return, *ground, overshot, *uploads)
+
+    def _played_mission(self, outcome: MissionOutcome, bandwidth_hz: float) -> Played:
+        return Played(
+            se=outcome.bits / (bandwidth_hz * outcome.upload_s),
+            finished=outcome.finished,
+            backlog=np.empty(0),
+            decision_ms=1000 * np.array(self._seconds),
+            statuses={},
+            episode_return=self._return,
+            overshot=bool(self._overshot),
+            delay_s=outcome.upload_s,
+            bits=outcome.bits,
+            energy_j=outcome.radio_energy_j,
+            total_energy_j=outcome.energy_j,
+            mission_s=outcome.mission_s,
+            handovers=outcome.handovers,
+        )
 
 
 def play_episode(

@@ -15,6 +15,7 @@ from gymnasium.utils.env_checker import data_equivalence
 from uav_env.cells.track import Track
 from uav_env.engine.setup import Setup
 from uav_env.errors import InputError
+from uav_env.mission import MissionSetup
 
 HARMLESS = frozenset({
     # Gymnasium
@@ -30,22 +31,29 @@ _TRIAL_STEPS = 3
 
 def setup_of(env: Any) -> Setup:
     """Return the setup of a single, vector or PettingZoo env, if no wrapper hides its scales."""
-    if isinstance(env, Setup):
+    if isinstance(setup := any_setup_of(env), MissionSetup):
+        raise InputError("this works on UAVUplink-v0 and its eight tasks, and not on a mission")
+    return setup
+
+
+def any_setup_of(env: Any) -> Setup | MissionSetup:
+    """The same as `setup_of`, where the env may be a mission's."""
+    if isinstance(env, Setup | MissionSetup):
         return env
     if isinstance(env, gym.Wrapper | gym.vector.VectorWrapper) or hasattr(env, "venv"):
-        setup = setup_of(env.venv if hasattr(env, "venv") else env.env)
+        setup = any_setup_of(env.venv if hasattr(env, "venv") else env.env)
         if not _is_harmless(env):
             raise _refusal(type(env).__name__)
         return setup
-    if isinstance(getattr(env, "setup", None), Setup):
+    if isinstance(getattr(env, "setup", None), Setup | MissionSetup):
         return env.setup
     if members := getattr(env, "envs", None):
-        first, *_ = map(setup_of, members)
+        first, *_ = map(any_setup_of, members)
         return first
     if hasattr(env, "get_attr"):
         return _setup_in_other_processes(env)
     if getattr(env, "unwrapped", env) is not env:
-        return setup_of(env.unwrapped)
+        return any_setup_of(env.unwrapped)
     raise InputError(f"{env!r} is not a UAVUplink environment")
 
 
@@ -55,11 +63,11 @@ def track_of(env: Any) -> Track | None:
     return track if isinstance(track, Track) else None
 
 
-def _setup_in_other_processes(env: Any) -> Setup:
+def _setup_in_other_processes(env: Any) -> Setup | MissionSetup:
     """There, wrappers show only their names: "<Monitor<OrderEnforcing<UAVUplinkEnv..."."""
     call = env.env_method if hasattr(env, "env_method") else env.call
     for text in call("__str__"):
-        wrappers, found, _ = text.partition("<UAVUplinkEnv")
+        wrappers, *found = re.split("<UAVUplinkEnv|<MissionEnv", text)
         if not found:
             raise InputError(f"{text} is not a UAVUplink environment")
         for name in re.findall(r"<(\w+)", wrappers):
