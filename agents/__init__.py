@@ -32,10 +32,17 @@ def make_sb3_env(
 
     With `track` "local" or "neighbours" it is `uav_env.per_cell_env`: `num_envs` networks, with one
     env for each of their cells. There the plain reward is "harm".
+
+    With `task="mission"`, or `mission={...}` for other options, it has `num_envs` networks and one
+    env for each of their UAVs. The plain reward is "dense"; or choose "individual" or "shared".
     """
     import_extra("stable_baselines3", "train")
     from agents.sb3_env import make_env
+    from agents.sb3_mission import PerUavEnv
+    from uav_env import mission
 
+    if mission.is_asked_for(options, track):
+        return PerUavEnv(num_envs, "dense" if reward == "plain" else reward, **options)
     return make_env(num_envs, reward, track, **options)
 
 

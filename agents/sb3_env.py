@@ -60,7 +60,7 @@ class SB3VectorEnv(VecEnv):
     def step_wait(self) -> tuple[Any, Array, Array, list[dict[str, Any]]]:
         observation, reward, terminated, truncated, info = self.env.step(self._actions)
         done = terminated | truncated
-        self._played = _step_played(info, done) if done.any() else info
+        self._played = step_played(info, done) if done.any() else info
         cut_off = {"TimeLimit.truncated": (truncated & ~terminated).tolist()}
         infos = _by_env(self._played | cut_off, self.num_envs)
         self._returns += info.get("true_reward", reward)
@@ -68,11 +68,7 @@ class SB3VectorEnv(VecEnv):
         for index in np.flatnonzero(done):
             self.reset_infos[index] = {key: info[key][index] for key in self._played}
             infos[index]["terminal_observation"] = info["final_obs"][index]
-            infos[index]["episode"] = {
-                "r": float(self._returns[index]),
-                "l": int(self._lengths[index]),
-                "t": time.monotonic() - self._made_at,
-            }
+            infos[index]["episode"] = self._episode(index)
         self._returns[done], self._lengths[done] = 0, 0
         return observation, reward.astype(np.float32), done, infos
 
@@ -105,6 +101,11 @@ class SB3VectorEnv(VecEnv):
     def env_is_wrapped(self, wrapper_class: type, indices: Any = None) -> list[bool]:
         """It counts as a `Monitor`, so `evaluate_policy` reads returns before any scaling."""
         return [issubclass(Monitor, wrapper_class) for _ in self._sub_envs(indices)]
+
+    def _episode(self, index: Any) -> dict[str, Any]:
+        """Return what a `Monitor` says of the episode that has just ended."""
+        seconds = time.monotonic() - self._made_at
+        return {"r": float(self._returns[index]), "l": int(self._lengths[index]), "t": seconds}
 
     def _sub_envs(self, indices: Any) -> list[SubEnv]:
         return [self.env.sub_envs[index] for index in self._get_indices(indices)]
@@ -211,7 +212,7 @@ def _by_env(info: dict[str, Any], count: int) -> list[dict[str, Any]]:
     return [{key: info[key][index] for key in keys} for index in range(count)]
 
 
-def _step_played(info: dict[str, Any], done: Array) -> dict[str, Array]:
+def step_played(info: dict[str, Any], done: Array) -> dict[str, Array]:
     """Return the info of the step itself. Where an episode is `done`, `info` is of the next one."""
     played = {key: value for key, value in info["final_info"].items() if not key.startswith("_")}
     for key, value in played.items():
