@@ -9,14 +9,17 @@ import numpy as np
 from agents.cells.agent import CELL_AGENTS
 from agents.layered.agent import IntervalAgent, TtiAgent
 from agents.layered.compiled import CompiledLayered
+from agents.mission.agent import MissionAgent
+from agents.mission_settings import MissionTraining, check_kind_of_task
 from agents.recurrent.agent import RecurrentAgent
 from agents.recurrent.compiled import CompiledRecurrent
 from agents.runs import WEIGHTS, Run, load_tensors, open_run
 from baselines.policies.base import Policy
-from baselines.policies.wrappers import setup_of, track_of
+from baselines.policies.wrappers import any_setup_of, track_of
 from uav_env.arrays import Array
 from uav_env.engine.setup import Setup
 from uav_env.errors import InputError
+from uav_env.mission import MissionSetup
 
 CompiledNetwork = CompiledLayered | CompiledRecurrent
 
@@ -55,14 +58,18 @@ def load_agent(source: str | Path, env: Any) -> Any:
     needs an env on that track, and takes the observations of one cell or of many.
     """
     run, track = open_run(source), track_of(env)
-    training = run.training
-    network: Any = load_weights(run) if training.per_cell else load_network(run)
+    training, setup = run.training, any_setup_of(env)
+    is_plain = training.per_cell or isinstance(training, MissionTraining)
+    network: Any = load_weights(run) if is_plain else load_network(run)
     try:
+        check_kind_of_task(training, on_mission=isinstance(setup, MissionSetup))
+        if isinstance(setup, MissionSetup):
+            return MissionAgent(setup, training, network)
         if training.per_cell:
-            return CELL_AGENTS[training.network](setup_of(env), training, track, network)
+            return CELL_AGENTS[training.network](setup, training, track, network)
         if track is not None:
             raise InputError("this agent needs the whole network's observation, not one cell's")
-        policy = as_policy(network, run.training.env_options["step"], setup_of(env))
+        policy = as_policy(network, run.training.env_options["step"], setup)
     except InputError as error:
         raise InputError(f"{source}: {error}") from None
     if (run.training.observe, policy.setup.options.observe) == ("segments", "wideband"):

@@ -15,6 +15,7 @@ from typing import Any
 from safetensors import SafetensorError, safe_open
 from safetensors.numpy import save
 
+from agents.mission_settings import for_its_task
 from agents.settings import Training
 from uav_env.errors import InputError, check_choice
 from uav_env.files.stored import atomic_write, first_difference, plain, read_record
@@ -50,7 +51,8 @@ def open_run(source: str | Path) -> Run:
         raise InputError(f"{folder} is not a run folder: it has no {RUN}")
     record = read_record(folder / RUN, FORMAT)
     try:
-        return Run(folder, Training(**record["training"]).resolved(), {**record["env"]})
+        training = for_its_task(Training(**record["training"])).resolved()
+        return Run(folder, training, {**record["env"]})
     except (KeyError, TypeError, InputError) as error:
         raise InputError(f"{folder / RUN} is damaged: {error!r}") from None
 

@@ -15,6 +15,7 @@ from pydantic import TypeAdapter
 from agents import runs
 from agents.cells.networks import Mlp, WaterFillingNetwork
 from agents.layered.network import LayeredNetwork
+from agents.mission_settings import MissionTraining, check_kind_of_task, for_its_task
 from agents.policy import load_weights
 from agents.recurrent.network import RecurrentNetwork
 from agents.settings import Architecture, Training
@@ -24,6 +25,7 @@ from agents.training.cell_model_free import CellModelFreeLearner
 from agents.training.cell_unrolled import CellUnrolledLearner
 from agents.training.imitation import ImitationLearner
 from agents.training.learner import Learner
+from agents.training.mission import MissionLearner, MissionMlp, MissionValidation
 from agents.training.model_free import ModelFreeLearner
 from agents.training.progress import Progress
 from agents.training.recurrent import RecurrentUnrolledLearner, ReinforceLearner
@@ -67,12 +69,13 @@ def train(
     report: Report = lambda share, progress: None,
 ) -> Progress:
     """Train an agent into `folder`. `env` holds the options of the env, as JSON values."""
-    earlier = runs.earlier_run(folder, resume)
+    earlier, training = runs.earlier_run(folder, resume), for_its_task(training)
+    on_mission = isinstance(training, MissionTraining)
     training = training.continuing(earlier.training).resolved() if earlier else completed(training)
     record = plain({"training": asdict(training), "env": env})
     if earlier:
         runs.check_same(earlier, record)
-    env = _without_test_drops(env | training.env_options)
+    env = env if on_mission else _without_test_drops(env | training.env_options)
     resumed = (folder / runs.CHECKPOINT).exists()
     with _reading_checkpoint(folder):
         tensors, facts = runs.load_tensors(folder / runs.CHECKPOINT) if resumed else ({}, {})
@@ -82,8 +85,9 @@ def train(
     network = _first_network(training, env, None if resumed else training.init)
     # A resumed run goes on with new networks. None of them is a test or a validation episode.
     env_seed = episode_seed("training", training.seed, progress.steps % SEED_INDICES)
-    learner = LEARNERS[training.algo, training.network](network, training, env, env_seed)
-    validation = Validation(env, training)
+    kind = MissionLearner if on_mission else LEARNERS[training.algo, training.network]
+    learner = kind(network, training, env, env_seed)
+    validation = MissionValidation(env, training) if on_mission else Validation(env, training)
     if resumed:
         with _reading_checkpoint(folder):
             learner.restore(as_tensors(tensors, "cpu"), progress.normalisation)
@@ -95,7 +99,11 @@ def train(
 
 
 def _run(
-    learner: Learner, validation: Validation, progress: Progress, folder: Path, report: Report
+    learner: Learner,
+    validation: Validation | MissionValidation,
+    progress: Progress,
+    folder: Path,
+    report: Report,
 ) -> Progress:
     """Validate, save and train in turn, until the steps or the time are used up."""
     log, saved_at = TensorBoardLog(folder / runs.TENSORBOARD, progress.steps + 1), -math.inf
@@ -132,9 +140,11 @@ def _reading_checkpoint(folder: Path) -> Iterator[None]:
 
 def completed(training: Training) -> Training:
     """Return the settings with the defaults, and the network of `init`, filled in."""
+    training = for_its_task(training)
     if training.init is None:
         return training.resolved()
     theirs = runs.open_run(training.init).training
+    check_kind_of_task(theirs, on_mission=isinstance(training, MissionTraining))
     fixed = ["track", "network", *(["action", "rounds"] if theirs.network == "layered" else [])]
     for name in fixed:
         if (given := getattr(training, name)) not in (None, getattr(theirs, name)):
@@ -152,7 +162,10 @@ def _without_test_drops(env: dict[str, Any]) -> dict[str, Any]:
 
 
 def _first_network(training: Training, env: dict[str, Any], init: str | None) -> torch.nn.Module:
-    if training.per_cell:
+    network: Any
+    if isinstance(training, MissionTraining):
+        network = MissionMlp(training.width or 0)
+    elif training.per_cell:
         track = Track.of(Setup.from_options(**env), **training.track_options)
         network = CELL_NETWORKS[training.network](track, training.width)
     else:

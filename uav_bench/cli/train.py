@@ -3,7 +3,7 @@
 import os
 import shlex
 import sys
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from pathlib import Path
 from typing import Any
 
@@ -18,6 +18,7 @@ from uav_bench.cli.parsing import parse
 from uav_bench.storage.folders import locked
 from uav_env.errors import InputError, import_extra
 from uav_env.files.stored import plain
+from uav_env.mission import MISSION
 from uav_env.tasks import task_options
 
 LONG_RUN_S, TIMED_S = 3600, 20  # a long run says so, once it has been timed for this long
@@ -45,6 +46,8 @@ def main() -> None:
     if not 1 <= flags.threads <= most:
         raise InputError(f"--threads {flags.threads} must be from 1 to {most}")
     env = _env_options(flags)
+    if MISSION in env:
+        flags = replace(flags, training=replace(flags.training, task=MISSION))
     for package in ("torch", "stable_baselines3", "tensorboard"):
         import_extra(package, "train")
     import torch
@@ -73,7 +76,8 @@ def main() -> None:
 def _env_options(flags: Flags) -> dict[str, Any]:
     if flags.training.task is not None:
         flags.network.refuse_beside_task()
-        return plain(task_options(flags.training.task))
+        task = flags.training.task
+        return {"task": task} if task == MISSION else plain(task_options(task))
     env, notes = flags.network.resolve()
     for note in notes:
         terminal.say(note)
@@ -84,6 +88,8 @@ def _default_folder(given: Training, env: dict[str, Any]) -> Path:
     from agents.training.loop import completed
 
     runs = Path("runs", given.track) if given.per_cell else Path("runs")
+    if MISSION in env:
+        return runs / f"missions-{given.seed}"
     if given.task is not None:
         return runs / given.task / f"seed{given.seed}"
     training = completed(given)
@@ -108,9 +114,15 @@ class _Report:
 def _standing(point: dict[str, float]) -> str:
     if RETURN not in point:
         return "resuming"
-    olpc, expert = point["olpc/return"], point["expert/return"]
-    returns = f"{point[RETURN]:.4g} (OLPC {olpc:.4g}, expert {expert:.4g})"
+    (name, simplest), expert = _simplest_reference(point), point["expert/return"]
+    returns = f"{point[RETURN]:.4g} ({name} {simplest:.4g}, expert {expert:.4g})"
     return f"score {point[SCORE]:.1f}, return {returns}" if SCORE in point else f"return {returns}"
+
+
+def _simplest_reference(point: dict[str, float]) -> tuple[str, float]:
+    """Return the name and the return of the policy that scores 0."""
+    name = "OLPC" if "olpc/return" in point else "straight"
+    return name, point[f"{name.lower()}/return"]
 
 
 def _conclude(progress: Progress, training: Training) -> None:
@@ -119,16 +131,20 @@ def _conclude(progress: Progress, training: Training) -> None:
         f"After {progress.steps:,} steps, the best weights are those of step {kept['steps']:,}. "
         f"On validation seeds, against {training.expert}: {_standing(kept)}"
     )
-    if kept[RETURN] < kept["olpc/return"]:
-        terminal.warn("the agent ends below OLPC: train for longer, or try another --algo")
-    elif last[RETURN] < last["olpc/return"] or kept.get(SCORE, 0) - last.get(SCORE, 0) > SETBACK:
+    name, simplest = _simplest_reference(kept)
+    if kept[RETURN] < simplest:
+        other_algo = ", or try another --algo" * (training.task != MISSION)
+        terminal.warn(f"the agent ends below {name}: train for longer{other_algo}")
+    elif last[RETURN] < simplest or kept.get(SCORE, 0) - last.get(SCORE, 0) > SETBACK:
         terminal.warn(f"training diverged, and ended at {_standing(last)}: lower --learning-rate")
 
 
 def _test_command(flags: Flags, training: Training, folder: Path) -> str:
     installed = Path(sys.argv[0]).stem == "uav-train"
     words = ["uav-evaluate"] if installed else ["python", "evaluate.py"]
-    if training.task is not None:
+    if flags.network.mission:
+        words += flags.network.as_flags()
+    elif training.task is not None:
         words += ["--task", training.task]
     else:
         words += [*flags.network.as_flags(), "--objective", str(training.objective)]
