@@ -58,6 +58,8 @@ def evaluate(
         **env: The options of `UAVUplink-v0`. With `task=NAME`, and perhaps `shifted=True`, each
             policy also gets its score. With `suite`, `task` may list a subset of its tasks.
             Without a task, the track "neighbours" takes `neighbours` and `delay_ttis`.
+            `task="mission"` plays missions beside `straight` and `planner`, and
+            `mission={...}` those of other options of `UAVUplinkMission-v0`.
     """
     for name, value in {"suite": suite, "trace": trace, "verbose": verbose}.items():
         if isinstance(value, str | bytes):  # the text "false" would count as true

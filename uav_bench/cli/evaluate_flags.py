@@ -21,8 +21,8 @@ class Flags:
     optimizer, model_aware or black_box; and on a per-cell track sub_bands=N. By default
     td_maxsum_qos, or a per-cell track's best baseline."""
     task: tuple[str, ...] = ()
-    """Score on a task of the benchmark, where tuned_olpc has 0 and expert 100. See --list. With
-    --suite: the tasks of a subset."""
+    """Score on a task of the benchmark, where tuned_olpc has 0 and expert 100. See --list. On
+    mission, straight has 0 and planner 100. With --suite: the tasks of a subset."""
     track: Literal["central", "neighbours", "local"] = "central"
     """What a policy knows: the whole network, or one cell with or without reports from its
     neighbours. The references stay central."""

@@ -46,11 +46,13 @@ def _evaluate(flags: Flags, workers: Workers) -> None:
     env, notes = _env(flags)
     for note in notes:
         terminal.say(note)
-    policies = flags.policy or (() if flags.task else (DEFAULT_POLICY[flags.track],))
+    has_expert = flags.task or flags.network.mission
+    policies = flags.policy or (() if has_expert else (DEFAULT_POLICY[flags.track],))
     env |= {name: getattr(flags, name) for name in ("track", *_OF_REPORTS)}
     request = Request(policies, env, flags.episodes, flags.seed, flags.versus, flags.drops)
     exports = Exports(flags.export_gains, flags.trace, flags.video, flags.record)
-    score(request, workers, Output(flags.out, env.get("task") or env["traffic"], exports, notes))
+    name = env.get("task") or env.get("traffic", "missions")
+    score(request, workers, Output(flags.out, name, exports, notes))
 
 
 def _env(flags: Flags) -> tuple[dict[str, Any], list[str]]:
@@ -61,6 +63,8 @@ def _env(flags: Flags) -> tuple[dict[str, Any], list[str]]:
         _refuse(flags, ["objective"], "--task fixes the objective")
         return {"task": flags.task[0], "shifted": flags.shifted}, []
     _refuse(flags, ["shifted"], "without --task or --suite there is no variant to play")
+    if flags.network.mission:
+        _refuse(flags, ["objective"], "a mission's objective is its energy")
     env, notes = flags.network.resolve()
     return env | ({"objective": flags.objective} if flags.objective else {}), notes
 

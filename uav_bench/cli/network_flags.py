@@ -5,9 +5,13 @@ The package is imported on use, so that --help answers at once.
 
 import sys
 import tomllib
-from dataclasses import dataclass, fields
+from dataclasses import dataclass, fields, replace
 from pathlib import Path
 from typing import Any, Literal
+
+_OF_MISSIONS = (
+    *("--mission", "--scenario", "--set", "--sites", "--carrier", "--noise-dbm", "--p-max-dbm"),
+)
 
 
 @dataclass(frozen=True)
@@ -41,6 +45,9 @@ class NetworkFlags:
     """Noise power over the whole band."""
     p_max_dbm: float | None = None
     """The power limit."""
+    mission: tuple[str, ...] = ()
+    """Missions other than those of --task mission, with any options of UAVUplinkMission-v0, as in
+    --mission uavs=6 upload_bits=1e9. The scenario is then 3gpp_rma by default."""
 
     def resolve(self) -> tuple[dict[str, Any], list[str]]:
         """Return the env's options as JSON values, and what was assumed about users' files."""
@@ -48,6 +55,8 @@ class NetworkFlags:
         from uav_env.files import load_sites, read_gains
         from uav_env.files.stored import plain
 
+        if self.mission:
+            return self._resolve_mission()
         scenario = load_scenario(self.scenario).updated(self._changes())
         env: dict[str, Any] = {"traffic": self.traffic, "uavs_per_cell": self.uavs_per_cell}
         notes: list[str] = []
@@ -82,22 +91,45 @@ class NetworkFlags:
             raise InputError("--gains-unit, --gains-order and --gains-variable need --gains FILE")
         return plain(env | {"scenario": scenario.model_dump()}), notes
 
+    def _resolve_mission(self) -> tuple[dict[str, Any], list[str]]:
+        from uav_env import InputError
+        from uav_env.mission.options import MISSION, MissionOptions
+
+        typed = self._typed_flags()
+        if unused := [name for name in typed if name not in _OF_MISSIONS]:
+            raise InputError(f"--mission does not take {', '.join(unused)}")
+        scenario = self.scenario if "--scenario" in typed else MissionOptions().scenario
+        env, notes = replace(self, mission=(), scenario=scenario).resolve()
+        options: dict[str, Any] = {key: env[key] for key in ("scenario", "sites") if key in env}
+        for item in filter(None, self.mission):
+            name, equals, text = item.lower().partition("=")
+            if not equals or name in (*options, "sites", "task", "shifted", "flat"):
+                raise InputError(
+                    f"--mission {item!r} must set an option once, as in uavs=6. The scenario and "
+                    "the sites have their own flags"
+                )
+            options[name] = _value(text)
+        return {MISSION: options}, notes
+
     def as_flags(self) -> list[str]:
         """Return the flags that give this network."""
         words = []
         for field in fields(self):
             if (value := getattr(self, field.name)) != field.default:
                 values = value if isinstance(value, tuple) else [value]
-                words += [_flag(field.name), *map(str, values)]
+                words += [_flag(field.name), *filter(None, map(str, values))]
         return words
 
     def refuse_beside_task(self, flag: str = "--task") -> None:
         """Refuse any network flag, even one that was typed with its default."""
         from uav_env import InputError
 
-        typed = {word.partition("=")[0].replace("_", "-") for word in [*self.as_flags(), *sys.argv]}
-        if given := [name for field in fields(self) if (name := _flag(field.name)) in typed]:
+        if given := self._typed_flags():
             raise InputError(f"{flag} fixes the network: leave out {', '.join(given)}")
+
+    def _typed_flags(self) -> list[str]:
+        typed = {word.partition("=")[0].replace("_", "-") for word in [*self.as_flags(), *sys.argv]}
+        return [name for field in fields(self) if (name := _flag(field.name)) in typed]
 
     def _changes(self) -> dict[str, Any]:
         from uav_env import InputError

@@ -12,10 +12,10 @@ import tyro
 
 Flags = TypeVar("Flags")
 
-_LISTS = ("--policy", "--check", "--curves", "--set")
+_LISTS = ("--policy", "--check", "--curves", "--set", "--mission")
 # With no value, tyro would use the default.
 _NEVER_EMPTY = ("--policy", "--check", "--curves", "--task", "--active-fraction")
-_VALUE_IS_OPTIONAL = ("--record", "--trace")
+_VALUE_IS_OPTIONAL = ("--record", "--trace", "--mission")
 
 
 def parse(kind: type[Flags], description: str | None) -> Flags:

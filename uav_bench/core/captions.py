@@ -41,6 +41,11 @@ BASELINE_NAMES = {
     "cell_clpc": "Per-cell CLPC",
     "cell_local": "Local water-filling",
     "cell_pricing": "Per-cell pricing",
+    "straight": "Straight line",
+    "wait": "Waiting",
+    "take_turns": "Taking turns",
+    "climb": "SINR climbing",
+    "planner": "Planner",
 }
 """The readable name of each of our baselines and references."""
 

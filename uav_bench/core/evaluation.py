@@ -16,6 +16,7 @@ from uav_env import TASKS, InputError, Setup
 from uav_env.cells.track import Track
 from uav_env.errors import check_whole
 from uav_env.seeds import episode_seed
+from uav_env.tasks import Task
 
 BASELINE, TUNED, EXPERT, PAPER = "olpc", "tuned_olpc", "expert", "paper"
 TUNED_SPEC = "olpc:tune=true"
@@ -127,19 +128,34 @@ class Evaluation:
         return self.request.env.get("task")
 
     @property
+    def definition(self) -> Task | None:
+        """The task whose expert and number of episodes apply. Without one there is no score."""
+        return None if self.task is None else TASKS[self.task]
+
+    @property
+    def problem(self) -> dict[str, str]:
+        """What the UAVs send, and what the return adds up."""
+        return {"traffic": self.setup.options.traffic, "objective": self.setup.options.objective}
+
+    @property
     def references(self) -> dict[str, str]:
-        """The specs of the policies that always play, by name."""
-        if self.task is None:
+        """The specs of the policies that always play, by name. The simplest comes first."""
+        if self.definition is None:
             return {BASELINE: BASELINE}
-        expert, paper = TASKS[self.task].expert, TASKS[self.task].paper
+        expert, paper = self.definition.expert, self.definition.paper
         return {BASELINE: BASELINE, TUNED: TUNED_SPEC, EXPERT: expert, paper: paper}
+
+    @property
+    def baseline(self) -> str:
+        """The name of the policy that gains and savings are measured against."""
+        return next(iter(self.references))
 
     @property
     def episodes(self) -> int:
         if self.request.episodes is not None:
             return int(self.request.episodes)
-        if self.task is not None:
-            return TASKS[self.task].episodes
+        if self.definition is not None:
+            return self.definition.episodes
         if self.setup.gains is not None and not self.setup.bursty:
             return len(self.setup.gains)
         return max(DEFAULT_DROPS // self.setup.intervals, 2)
@@ -164,7 +180,7 @@ class Evaluation:
         models = {name: next(iter(p.files.values()), "") for name, p in self.policies.items()}
         return {
             "policies": list(self.entries),
-            "traffic": self.setup.options.traffic,
+            "traffic": self.problem["traffic"],
             "episodes": self.episodes,
             "seed": int(self.request.seed),
             "versus": self.request.versus,

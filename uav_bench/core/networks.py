@@ -33,14 +33,8 @@ class Networks:
         pinned = dict(options)
         if "scenario" in options and options.get("task") is None:
             pinned["scenario"] = load_scenario(options["scenario"]).model_dump()
-        setup, files = Setup.from_options(**pinned), {}
-        for key in _FILE_OPTIONS:
-            source = options.get(key)
-            source = {"path": source} if isinstance(source, str | Path) else source
-            if isinstance(source, dict):
-                path = Path(source["path"]).expanduser().resolve()
-                pinned[key], files[key] = source | {"path": str(path)}, file_digest(path)
-        networks = cls(pinned, files)
+        setup = Setup.from_options(**pinned)
+        networks = cls(*with_pinned_files(pinned))
         vars(networks)["setup"] = setup
         _check_has_uavs(setup)
         return networks
@@ -87,18 +81,19 @@ class Networks:
             json.dumps(self.options)
         except TypeError:
             return False
+        return all(map(is_our_own, self._named_classes()))
+
+    def _named_classes(self) -> list[type]:
         options = self.setup.options
-        return all(
-            map(is_our_own, [OBJECTIVES[options.objective], TRAFFIC_MODELS[options.traffic]])
-        )
+        return [OBJECTIVES[options.objective], TRAFFIC_MODELS[options.traffic]]
 
     @cached_property
     def description(self) -> dict[str, Any]:
         """The options as JSON values, with the whole scenario."""
         options = self.setup.options
         fixed = {} if options.task is None else task_options(options.task, options.shifted)
-        described = {key: _described(value) for key, value in (self.options | fixed).items()}
-        return described | {"scenario": plain(self.setup.scenario.model_dump())}
+        values = {key: described(value) for key, value in (self.options | fixed).items()}
+        return values | {"scenario": plain(self.setup.scenario.model_dump())}
 
     @cached_property
     def distinct_drops(self) -> int | None:
@@ -121,6 +116,18 @@ class Networks:
         return drop_labels(self.setup.gains)
 
 
+def with_pinned_files(options: dict[str, Any]) -> tuple[dict[str, Any], dict[str, str]]:
+    """Return the options with absolute paths, and the digest of each option's file."""
+    pinned, files = dict(options), {}
+    for key in _FILE_OPTIONS:
+        source = options.get(key)
+        source = {"path": source} if isinstance(source, str | Path) else source
+        if isinstance(source, dict):
+            path = Path(source["path"]).expanduser().resolve()
+            pinned[key], files[key] = source | {"path": str(path)}, file_digest(path)
+    return pinned, files
+
+
 def _check_has_uavs(setup: Setup) -> None:
     if not setup.bursty and round((most := setup.active_fraction[1]) * setup.cells) == 0:
         raise InputError(f"an active fraction of {most:g} leaves no UAV in {setup.cells} cells")
@@ -128,7 +135,8 @@ def _check_has_uavs(setup: Setup) -> None:
         raise InputError("traffic.arrivals_per_cell_s=0 leaves no UAV to evaluate")
 
 
-def _described(value: Any) -> Any:
+def described(value: Any) -> Any:
+    """Return an option as a JSON value. An array or an object gets a short name."""
     if isinstance(value, np.ndarray) and value.size > 2:
         return f"array {list(value.shape)}, {hashlib.sha256(value.tobytes()).hexdigest()[:16]}"
     try:

@@ -9,7 +9,6 @@ import numpy as np
 from baselines.rollout import Played
 from uav_bench.core.captions import Caption, shown_names
 from uav_bench.core.evaluation import Evaluation
-from uav_env import TASKS
 from uav_env.arrays import Array
 
 
@@ -35,9 +34,9 @@ class Results:
             name: {"sub_bands": policy.entry.sub_bands} if policy.track else policy.entry.modes
             for name, policy in evaluation.policies.items()
         }
-        config = evaluation.identity | {"objective": evaluation.setup.options.objective}
-        if evaluation.task is not None:
-            config |= {"task": TASKS[evaluation.task].id, "references": evaluation.references}
+        config = evaluation.identity | evaluation.problem
+        if evaluation.task and evaluation.definition:
+            config |= {"task": evaluation.definition.id, "references": evaluation.references}
         return config | {"modes": modes, "episode_seeds": evaluation.seeds}
 
     @cached_property

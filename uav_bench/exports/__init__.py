@@ -8,6 +8,7 @@ import numpy as np
 
 from uav_bench.core import user_code
 from uav_bench.core.evaluation import EpisodeRunner, Evaluation
+from uav_bench.core.missions import MissionEvaluation
 from uav_bench.core.results import Results
 from uav_bench.exports import datasets, trace, video
 from uav_env import InputError, UAVUplinkEnv
@@ -27,6 +28,8 @@ class Exports:
 
         `own` names the other files that the run writes to its folder.
         """
+        if isinstance(evaluation, MissionEvaluation) and (self.gains, self.dataset) != (None, None):
+            raise InputError("a mission has --trace and --video, but no --export-gains or --record")
         inputs = [*evaluation.networks.paths, *user_code.files_read()]
         inputs += [path for policy in evaluation.policies.values() for path in policy.files]
         taken = {Path(path).resolve(): "an input" for path in inputs}

@@ -8,6 +8,8 @@ import numpy as np
 
 from uav_bench.core.csv_files import write_csv
 from uav_bench.core.evaluation import EpisodeRunner, Evaluation
+from uav_bench.core.missions import MissionEvaluation
+from uav_bench.exports import missions
 from uav_bench.exports.replay import Replay
 from uav_env.arrays import from_db, to_db
 from uav_env.radio.mcs import USED_SHARE
@@ -21,13 +23,18 @@ HEADER = (
 def is_trace(path: Path) -> bool:
     with path.open("rb") as file:
         header = file.readline(500).rstrip().replace(b",track,", b",")
-    return header == ",".join([*HEADER, "format"]).encode()
+    ours = HEADER, missions.TRACE_HEADER
+    return any(header == ",".join([*names, "format"]).encode() for names in ours)
 
 
 def write_trace(evaluation: Evaluation, runners: dict[str, EpisodeRunner], path: Path) -> str:
-    rows = (row for name in evaluation.policies for row in _rows(evaluation, name, runners[name]))
-    write_csv(path, [*HEADER, *["track"] * bool(evaluation.track)], rows)
-    return f"Wrote the per-TTI table to {path}"
+    on_mission = isinstance(evaluation, MissionEvaluation)
+    header, rows_of = (
+        (missions.TRACE_HEADER, missions.trace_rows) if on_mission else (HEADER, _rows)
+    )
+    rows = (row for name in evaluation.policies for row in rows_of(evaluation, name, runners[name]))
+    write_csv(path, [*header, *["track"] * bool(evaluation.track)], rows)
+    return f"Wrote the per-{'step' if on_mission else 'TTI'} table to {path}"
 
 
 def _rows(evaluation: Evaluation, name: str, runner: EpisodeRunner) -> Iterator[list[Any]]:

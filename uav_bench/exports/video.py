@@ -1,4 +1,4 @@
-"""A film of one episode: OLPC beside a policy, on the same network."""
+"""A film of one episode: the simplest reference beside a policy, on the same network."""
 
 import io
 import subprocess
@@ -9,7 +9,9 @@ from pathlib import Path
 import numpy as np
 
 from uav_bench.core.captions import shown_names
-from uav_bench.core.evaluation import BASELINE, EpisodeRunner, Evaluation
+from uav_bench.core.evaluation import EpisodeRunner, Evaluation
+from uav_bench.core.missions import PLANNER, MissionEvaluation
+from uav_bench.exports.missions import film_frames
 from uav_bench.exports.replay import Replay
 from uav_env.arrays import Array
 from uav_env.errors import InputError, check_choice, import_extra
@@ -31,9 +33,13 @@ def is_film(path: Path) -> bool:
 
 
 def film(evaluation: Evaluation, runners: dict[str, EpisodeRunner], path: Path) -> str:
-    names = dict.fromkeys([BASELINE, *evaluation.asked_runs[:1]])
-    sides = zip(*(_frames(evaluation, name, runners[name]) for name in names), strict=True)
-    frames = [np.hstack(pair) for pair in islice(sides, MAX_FRAMES)]
+    if isinstance(evaluation, MissionEvaluation):
+        pair = evaluation.baseline, [*evaluation.asked_runs, PLANNER][0]
+        frames = list(film_frames(evaluation, {name: runners[name] for name in pair}, MAX_FRAMES))
+    else:
+        names = dict.fromkeys([evaluation.baseline, *evaluation.asked_runs[:1]])
+        sides = zip(*(_frames(evaluation, name, runners[name]) for name in names), strict=True)
+        frames = [np.hstack(pair) for pair in islice(sides, MAX_FRAMES)]
     with atomic_write(path) as temporary:
         if path.suffix.lower() == ".gif":
             temporary.write_bytes(_gif(frames))

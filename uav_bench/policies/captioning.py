@@ -4,6 +4,7 @@ from typing import Any
 
 import baselines
 from baselines.cells import CellPolicy
+from baselines.mission import MissionPolicy
 from uav_bench.core.captions import CENTRAL, Caption, approach_of_run, caption_of_spec
 from uav_bench.core.digests import is_our_own
 from uav_bench.core.entry import BLACK_BOX, MODEL_AWARE, OPTIMIZER
@@ -42,7 +43,8 @@ def caption_groups(evaluation: Evaluation) -> None:
 def approach_of_object(target: Any) -> str | None:
     """Return the approach of one of our baselines or networks; None for anything else."""
     network = type(getattr(target, "policy", target))
-    if isinstance(target, baselines.Policy | CellPolicy) and is_our_own(type(target)):
+    kinds = baselines.Policy, CellPolicy, MissionPolicy
+    if isinstance(target, kinds) and is_our_own(type(target)):
         if type(target).__module__.startswith("baselines."):
             return OPTIMIZER
         return BLACK_BOX if getattr(target.options, "network", "") == "mlp" else MODEL_AWARE

@@ -8,11 +8,13 @@ from typing import Any
 
 import numpy as np
 
+from baselines.mission.rules import Straight
 from baselines.policies.lte import OpenLoopControl
 from baselines.policies.optimizers import Optimizer
 from baselines.solvers.gp.ecos import program_seconds
 from uav_bench.core.digests import digest
-from uav_bench.core.evaluation import BASELINE, EpisodeRunner, Evaluation, LoadedPolicy, StopEpisode
+from uav_bench.core.evaluation import EpisodeRunner, Evaluation, LoadedPolicy, StopEpisode
+from uav_bench.core.missions import MissionNetworks
 from uav_bench.policies.cell_calls import advice_on_track
 from uav_bench.policies.cell_runner import CellRunner
 from uav_bench.policies.torch_modules import ROUNDING
@@ -34,7 +36,7 @@ def check_fit(evaluation: Evaluation) -> dict[str, EpisodeRunner]:
                 _try_users_policy(name, runner, evaluation)
             _note_baseline(name, runner, evaluation)
             runners[name] = runner
-    runners[BASELINE].warm_up()  # here, once, and not in every worker
+    runners[evaluation.baseline].warm_up()  # here, once, and not in every worker
     return runners
 
 
@@ -47,7 +49,8 @@ def _advising_on_track(policy: LoadedPolicy) -> Iterator[None]:
         raise
     except Exception as error:
         is_code = policy.kind in ("name", "object") and not policy.by_cell
-        if not (is_code and (advice := advice_on_track(policy))):
+        has_tracks = not isinstance(policy.networks, MissionNetworks)
+        if not (is_code and has_tracks and (advice := advice_on_track(policy))):
             raise
         cause = error if isinstance(error, InputError) else f"{type(error).__name__}: {error}"
         raise InputError(f"{cause}. {advice}") from None
@@ -104,11 +107,14 @@ def _first_actions(runner: EpisodeRunner, seed: int, episode: int) -> Array:
 
 
 def _note_baseline(name: str, runner: EpisodeRunner, evaluation: Evaluation) -> None:
-    """Note what tuned OLPC has chosen. Warn if ECOS will take long: it is too slow to time."""
+    """Note what tuning has chosen. Warn if ECOS will take long: it is too slow to time."""
     policy, setup = runner.policy, runner.setup
     if isinstance(policy, OpenLoopControl) and policy.options.tune:
         p0, alpha = policy.setting.p0_dbm, policy.setting.alpha
         evaluation.notes.append(f"{name}: P0 = {p0:g} dBm, alpha = {alpha:g}.")
+    if isinstance(policy, Straight):
+        numbers = ", ".join(f"{key}={value:g}" for key, value in policy.options)
+        evaluation.notes.append(f"{name}: {numbers}.")
     if isinstance(policy, Optimizer) and policy.options.solver == "ecos":
         links = policy.largest_cluster
         solves = evaluation.episodes * setup.intervals * setup.rows / links

@@ -4,10 +4,11 @@ import operator
 from typing import Any
 
 from baselines.rollout import Scorekeeper, steps_per_interval
-from uav_env import InputError, UAVUplinkEnv
+from uav_env import InputError, Setup
+from uav_env.base_env import BaseEnv
 
 
-def parts_of(env: UAVUplinkEnv) -> list[Any]:
+def parts_of(env: BaseEnv) -> list[Any]:
     """Return the objects that make the env what it is. No episode replaces any of them."""
     methods = [value for name, value in vars(env).items() if callable(getattr(type(env), name, 0))]
     return [env.setup, env.simulation, *vars(env.simulation).values(), *methods]
@@ -20,7 +21,7 @@ class Guard(Scorekeeper):
     pass through this wrapper are not enough to go by, and we compare the env's state.
     """
 
-    def __init__(self, env: UAVUplinkEnv, parts: list[Any], *arguments: Any) -> None:
+    def __init__(self, env: BaseEnv, parts: list[Any], *arguments: Any) -> None:
         super().__init__(env, *arguments)
         self._bare, self._parts = env, parts
         self._episode: Any = None
@@ -41,7 +42,8 @@ class Guard(Scorekeeper):
         parts, setup = parts_of(self._bare), self._bare.setup
         if len(parts) != len(self._parts) or not all(map(operator.is_, parts, self._parts)):
             raise InputError("it replaced a part of the env; every policy plays the same network")
-        if self.steps != (steps := setup.intervals * steps_per_interval(setup)):
+        steps = setup.intervals * steps_per_interval(setup) if isinstance(setup, Setup) else "more"
+        if not self.over:
             raise InputError(
                 f"its episode had {self.steps} steps in place of {steps}. Every policy plays "
                 "whole episodes: leave out any time limit"
@@ -49,7 +51,7 @@ class Guard(Scorekeeper):
 
     def _now(self) -> tuple[Any, bytes]:
         simulation = self._bare.simulation
-        return simulation.episodes.get(0), simulation.networks.tobytes() + simulation.rows.tobytes()
+        return simulation.episodes.get(0), simulation.state_bytes()
 
     def _noted(self, result: Any) -> Any:
         self._episode, self._state = self._now()

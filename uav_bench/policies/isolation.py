@@ -16,7 +16,9 @@ from typing import Any
 import gymnasium as gym
 import numpy as np
 
-from uav_env import Setup, UAVUplinkEnv
+from uav_env import Setup
+from uav_env.base_env import BaseEnv
+from uav_env.mission import MissionSetup
 
 _DEPTH, _WIDTH = 5, 200  # how far we look into an object: levels, and items in each container
 _CHOSEN_SEEDS = 2**64  # a seed from the system's entropy is larger
@@ -95,9 +97,9 @@ def _seed(generator: Any, seed: int, stack: ExitStack) -> None:
 
 
 def _parts(holder: Any) -> list[Any]:
-    if isinstance(holder, UAVUplinkEnv):
+    if isinstance(holder, BaseEnv):
         return [holder.action_space]  # its own generator draws the network
-    if isinstance(holder, ModuleType | Setup):
+    if isinstance(holder, ModuleType | Setup | MissionSetup):
         return []
     if isinstance(holder, dict):
         return [v for k, v in islice(holder.items(), _WIDTH) if not str(k).startswith("__")]

@@ -7,9 +7,12 @@ from pathlib import Path
 from typing import Any
 
 import baselines
+from agents import mission_settings
 from agents.runs import RUN, WEIGHTS, open_run
-from baselines.registry import parse_spec
+from baselines.mission import MissionPolicy
+from baselines.registry import check_kind_of_task, parse_spec
 from uav_bench.core import user_code
+from uav_bench.core.captions import CENTRAL
 from uav_bench.core.digests import digest, file_digest, is_our_own, running_source
 from uav_bench.core.entry import MODES, Entry
 from uav_bench.core.evaluation import (
@@ -22,10 +25,12 @@ from uav_bench.core.evaluation import (
     LoadedPolicy,
     Request,
 )
+from uav_bench.core.missions import MissionEvaluation, MissionNetworks
 from uav_bench.core.networks import Networks
 from uav_bench.policies.captioning import approach_of_object, caption_groups, caption_of
 from uav_bench.policies.cell_runner import CellRunner
 from uav_bench.policies.isolation import seeded
+from uav_bench.policies.mission_runner import MissionRunner, is_flat
 from uav_bench.policies.modes import modes_of
 from uav_bench.policies.names import as_entry, name_entries
 from uav_bench.policies.runner import CentralRunner
@@ -37,6 +42,7 @@ from uav_bench.policies.tracks import (
     track_options,
     users_sub_bands,
 )
+from uav_env import mission
 from uav_env.cells.track import Track
 from uav_env.errors import InputError, check_choice
 from uav_env.files.stored import versions
@@ -44,9 +50,7 @@ from uav_env.files.stored import versions
 
 def load_policies(request: Request) -> Evaluation:
     """Return the request with its networks, its policies and the references loaded."""
-    not_of_networks = (*MODES, *TRACK_OPTIONS, "sub_bands")
-    networks = Networks.of({k: v for k, v in request.env.items() if k not in not_of_networks})
-    evaluation = Evaluation(request, networks, track_options(request.env, networks.setup))
+    evaluation = _with_networks(request)
     name_entries(evaluation)
     trained_on_gains = []
     for name, entry in evaluation.entries.items():
@@ -65,6 +69,17 @@ def load_policies(request: Request) -> Evaluation:
     return evaluation
 
 
+def _with_networks(request: Request) -> Evaluation:
+    env, not_of_networks = request.env, (*MODES, *TRACK_OPTIONS, "sub_bands")
+    if mission.is_asked_for(env, env.get("track", CENTRAL)):
+        if request.drops is not None:
+            raise InputError("drops are those of a file of gains, which a mission does not take")
+        options = {k: v for k, v in env.items() if k not in ("flat", "track") and v is not None}
+        return MissionEvaluation(request, MissionNetworks.of(options))
+    networks = Networks.of({k: v for k, v in env.items() if k not in not_of_networks})
+    return Evaluation(request, networks, track_options(env, networks.setup))
+
+
 def _stays_central(name: str, evaluation: Evaluation) -> bool:
     """The references play centrally on every track. Any other central spec is refused there."""
     by_role = name in (BASELINE, *((TUNED, EXPERT, PAPER) if evaluation.task else ()))
@@ -75,13 +90,15 @@ def _load(
     entry: Entry, track: dict[str, Any], evaluation: Evaluation, cautions: list[str]
 ) -> tuple[LoadedPolicy, bool]:
     """Load one policy. Also return whether it trained on gains, and left the test's drops out."""
-    runner, env = CellRunner if track else CentralRunner, evaluation.request.env
+    env, on_mission = evaluation.request.env, isinstance(evaluation, MissionEvaluation)
+    runner = MissionRunner if on_mission else CellRunner if track else CentralRunner
     policy = LoadedPolicy(_kind(entry.model), entry, evaluation.networks, runner, track=track)
     check_entry(policy, _modes_in(env) | entry.modes)
     if isinstance(entry.model, list | tuple):
         return _team(policy, evaluation, cautions)
     kept_test_drops = False
     if policy.kind in ("baseline", "agent"):
+        _check_kind_of_task(policy, on_mission)
         policy = _with_sub_bands(policy, own_sub_bands(policy))
     if policy.kind == "baseline":
         policy = policy if track else _baseline(policy)
@@ -91,6 +108,13 @@ def _load(
         with user_code.watched(), seeded(0):
             policy = _users_policy(policy, env, cautions)
     return _with_wrappers(policy), kept_test_drops
+
+
+def _check_kind_of_task(policy: LoadedPolicy, on_mission: bool) -> None:
+    if policy.kind == "agent":
+        mission_settings.check_kind_of_task(open_run(policy.entry.model).training, on_mission)
+    else:
+        check_kind_of_task(parse_spec(policy.entry.model)[0], on_mission)
 
 
 def _team(
@@ -129,7 +153,7 @@ def _kind(model: Any) -> Kind:
     if not isinstance(model, str):
         return "object"
     head = model.partition(":")[0].lower().strip()
-    if head in (*baselines.POLICIES, *baselines.CELL_POLICIES):
+    if head in (*baselines.POLICIES, *baselines.CELL_POLICIES, *baselines.MISSION_POLICIES):
         return "baseline"
     if head == "pretrained" or Path(model).is_dir():
         return "agent"
@@ -151,8 +175,8 @@ def _baseline(policy: LoadedPolicy) -> LoadedPolicy:
 def _agent(policy: LoadedPolicy, cautions: list[str]) -> tuple[LoadedPolicy, bool]:
     """Load a run folder. Also return whether it trained on gains, and left the test's drops out."""
     entry, setup, run = policy.entry, policy.networks.setup, open_run(policy.entry.model)
-    trained, now = run.env.get("traffic", "full_buffer"), setup.options.traffic
-    if trained != now and "task" not in run.env:
+    trained, now = run.env.get("traffic", "full_buffer"), dict(setup.options).get("traffic")
+    if now not in (trained, None) and "task" not in run.env:
         cautions.append(f"trained with traffic={trained!r}, not {now!r}")
     on_gains = run.env.get("gains") is not None and setup.gains is not None
     kept = json.loads((run.folder / RUN).read_bytes()).get("drops") == "training"
@@ -181,6 +205,9 @@ def _users_policy(policy: LoadedPolicy, env: dict[str, Any], cautions: list[str]
         files = {} if policy.kind == "object" else _digests(user_code.source_of(entry.model))
     policy = replace(policy, entry=entry, files=files, local=local)
     policy = replace(policy, approach=approach_of_object(target))
+    if isinstance(setup := policy.networks.setup, mission.MissionSetup):
+        own = {"flat": is_flat(model, setup)} if model else _stated_modes(target)
+        return replace(policy, entry=replace(entry, **_modes_in(env) | own | entry.modes))
     sub_bands = users_sub_bands(policy, target)
     if policy.track:
         return _with_sub_bands(policy, sub_bands or env.get("sub_bands"))
@@ -193,7 +220,7 @@ def _users_policy(policy: LoadedPolicy, env: dict[str, Any], cautions: list[str]
 
 
 def _stated_modes(target: Any) -> dict[str, Any]:
-    if isinstance(target, baselines.Policy):  # it acts in the modes of the env that it was made on
+    if isinstance(target, baselines.Policy | MissionPolicy):  # it acts in the modes of its own env
         return _modes_in(dict(target.setup.options))
     options = getattr(target, "env_options", {})
     return _checked(options() if callable(options) else options)

@@ -12,7 +12,7 @@ from typing import Any
 
 from uav_bench.core.entry import MODES, Entry
 from uav_bench.core.evaluation import EXPERT, PAPER, TUNED, TUNED_SPEC, Evaluation
-from uav_env import TASKS
+from uav_env import TASKS, mission
 from uav_env.errors import InputError, check_choice
 
 _WITH_OPTIONS = re.compile(r"(.+?\.zip|[\w.]+:[\w.]+):(.*)", re.IGNORECASE | re.DOTALL)
@@ -82,7 +82,7 @@ def _add(named: dict[str, Any], name: str, policy: Any) -> None:
 def _refuse_reserved_names(asked: dict[str, Any], evaluation: Evaluation) -> None:
     """A reader takes a row called `expert` or `paper` for ours, so it must be ours."""
     task = evaluation.task
-    reserved = [*evaluation.references, *([PAPER] if task else [])]
+    reserved = [*evaluation.references, *([EXPERT, PAPER] if task else [])]
     for name, policy in asked.items():
         own = name.strip().lower()
         if own not in reserved:
@@ -124,6 +124,10 @@ def as_entry(policy: Any, task: str | None) -> Entry:
         return replace(entry, model=found[1], **_options(found[2]))
     if (alias := model.lower()) == TUNED:
         return replace(entry, model=TUNED_SPEC)
+    if (alias, task) == (PAPER, mission.MISSION):
+        raise InputError("the paper has no algorithm for a mission")
+    if (alias, task) == (EXPERT, mission.MISSION):
+        return replace(entry, model=mission.TASK.expert)
     if alias in (EXPERT, PAPER) and task is not None:
         return replace(entry, model=getattr(TASKS[task], alias))
     if alias in (EXPERT, PAPER) and not Path(model).is_dir():

@@ -11,7 +11,8 @@ import numpy as np
 import agents
 import baselines
 from baselines.cells import CellPolicy
-from baselines.policies.wrappers import setup_of
+from baselines.mission import MissionPolicy
+from baselines.policies.wrappers import any_setup_of
 from baselines.rollout import Played, Scorekeeper, Watcher, policy_seed
 from uav_bench.core import user_code
 from uav_bench.core.digests import check_unchanged
@@ -26,6 +27,9 @@ from uav_bench.policies.spaces import check_wrappers
 from uav_bench.policies.torch_modules import needs_batch_axis, on_tensors
 from uav_env import InputError, Setup
 from uav_env.files.stored import first_difference, plain
+from uav_env.mission import MissionSetup
+
+_OURS = baselines.Policy, MissionPolicy
 
 
 class CentralRunner:
@@ -46,7 +50,7 @@ class CentralRunner:
             self._wrap, source = user_code.named(entry.wrap), entry.vecnormalize
             self._statistics = None if source is None else wrappers.load_statistics(source)
             self.policy = self._make_policy()
-            setup = self.policy.setup if isinstance(self.policy, baselines.Policy) else self.setup
+            setup = self.policy.setup if isinstance(self.policy, _OURS) else self.setup
             self._shared += [setup, *vars(setup).values()]
             if loaded.runs_user_code:
                 self._inspect_policy()
@@ -91,8 +95,8 @@ class CentralRunner:
         if kind == "agent":
             return agents.load_agent(entry.model, env)
         policy = instance(user_code.named(entry.model), env)
-        if isinstance(policy, baselines.Policy):
-            _check_same_network(policy.setup, setup_of(env))
+        if isinstance(policy, _OURS):
+            _check_same_network(policy.setup, any_setup_of(env))
         if isinstance(policy, CellPolicy):
             raise made_for(policy.track.name)
         self._model = as_model(policy)
@@ -120,12 +124,16 @@ class CentralRunner:
             )
 
     def _check_model(self, model: Model) -> None:
+        normalised = self._find_statistics(model)
+        check_wrappers(model, self._wrapped(self._env), self._wrap is not None, normalised)
+
+    def _find_statistics(self, model: Model) -> bool:
+        """Take the model's own `VecNormalize` if none is given. Return whether it now has one."""
         env = wrappers.wrapped(self._env, self._wrap)
         in_wrap = any(map(wrappers.is_vec_normalize, wrappers.layers(env)))
         if self._statistics is None and not in_wrap and model.statistics is not None:
             self._statistics = wrappers.load_statistics(model.statistics)
-        normalised = in_wrap or self._statistics is not None
-        check_wrappers(model, self._wrapped(self._env), self._wrap is not None, normalised)
+        return in_wrap or self._statistics is not None
 
     def _fresh_policy(self) -> Any:
         """Return the policy as it was made, with no memory of earlier episodes."""
@@ -137,8 +145,13 @@ class CentralRunner:
         return self._make_policy()
 
 
-def _check_same_network(*setups: Setup) -> None:
-    theirs, ours = (plain({"rows": each.rows, **each.scenario.model_dump()}) for each in setups)
+def _check_same_network(*setups: Setup | MissionSetup) -> None:
+    theirs, ours = (
+        {"rows": each.rows, **plain(each.scenario.model_dump())}
+        if isinstance(each, Setup)
+        else {"mission": each.identity[:8]}
+        for each in setups
+    )
     if difference := first_difference(theirs, ours):
         raise InputError(
             f"it was made for another network ({difference}): give its spec, or a function of env "

@@ -12,14 +12,16 @@ from uav_bench import terminal
 from uav_bench.core.captions import Caption
 from uav_bench.core.csv_files import write_csv
 from uav_bench.core.evaluation import BASELINE
+from uav_bench.core.missions import MissionEvaluation
 from uav_bench.core.results import Results
 from uav_bench.report import figures
+from uav_bench.report.missions import mission_report, write_mission_tables
 from uav_bench.report.page import Report
+from uav_bench.report.scores import INTERVALS, return_table, score_figure
 from uav_bench.report.tables import Table, estimate, key_table, number, with_interval
 from uav_env.files.stored import plain, versions, write_record
 
 FORMAT = 1
-INTERVALS = "intervals"
 SE_LABEL = "Spectral efficiency (bit/s/Hz)"
 _SHOWN = {"p10": "p10", "p20": "p20", "p50": "p50", "mean": "mean", "geometric_mean": "geo. mean"}
 
@@ -30,7 +32,8 @@ def write_report(
     """Write all the files of an evaluation, if it has a folder. With `show`, print its tables."""
     if not (show or folder):
         return
-    report = _report_of(results)
+    on_mission = isinstance(results.evaluation, MissionEvaluation)
+    report = mission_report(results) if on_mission else _report_of(results)
     if show:
         report.show(said)
     if folder:
@@ -50,6 +53,9 @@ def record_of(results: Results) -> dict[str, Any]:
 def write_data(results: Results, folder: Path) -> None:
     """Write results.json, table.csv and samples.csv."""
     write_record(folder / "results.json", FORMAT, record_of(results))
+    if isinstance(results.evaluation, MissionEvaluation):
+        write_mission_tables(results, folder)
+        return
     flat = {name: _flattened(entry) for name, entry in results.policies.items()}
     rows = ([name, *values.values(), *results.captions[name]] for name, values in flat.items())
     write_csv(folder / "table.csv", ["policy", *flat[BASELINE], *Caption._fields], rows)
@@ -76,9 +82,9 @@ def _report_of(results: Results) -> Report:
     if has_ground:
         tables.append(_ground_table(results))
     if evaluation.task is None:
-        tables.append(_return_table(results))
+        tables.append(return_table(results))
     else:
-        tables.insert(0, _return_table(results))
+        tables.insert(0, return_table(results))
         title = f"{'shifted ' * setup.options.shifted}{evaluation.task}: {title}"
     title += f", track {evaluation.track['track']}" if evaluation.track else ""
     tables = [
@@ -86,14 +92,7 @@ def _report_of(results: Results) -> Report:
     ]
     drawn = {"cdf": _cdfs(results, title, has_ground)}
     if evaluation.task is not None:
-        entries = (results.policies | results.groups).items()
-        runs = [run for group in results.groups.values() for run in group["runs"]]
-        scores = {
-            results.names[name]: (each["score"], each["score_ci95"])
-            for name, each in entries
-            if name not in runs
-        }
-        drawn[INTERVALS] = figures.scores_with_intervals(scores, f"Score on {evaluation.task}")
+        drawn[INTERVALS] = score_figure(results, f"Score on {evaluation.task}")
     return Report(f"UAV uplink: {title}", tables, drawn, results.notes, results.config)
 
 
@@ -134,18 +133,6 @@ def _operator_table(results: Results) -> Table:
     title = "Delay of an upload (ms), and bits" if bursty else "Bits"
     header = ["policy", *["median delay", "p95 delay"] * bursty, "Mbit/J"]
     return Table(f"{title} per joule of transmit energy", header, rows)
-
-
-def _return_table(results: Results) -> Table:
-    evaluation, rows = results.evaluation, []
-    decimals = {"return": 2} if evaluation.task is None else {"score": 1, "return": 2}
-    for name, entry in (results.policies | results.groups).items():
-        shown = results.names[name] + (f" ({len(entry['runs'])} runs)" if "runs" in entry else "")
-        rows.append(
-            [shown, *(estimate(entry[k], entry[f"{k}_ci95"], d) for k, d in decimals.items())]
-        )
-    title = f"Mean return for {evaluation.setup.options.objective} [95% interval]"
-    return Table(title, ["policy", *decimals], rows)
 
 
 def _ground_table(results: Results) -> Table:

@@ -7,6 +7,7 @@ from typing import Any
 
 from baselines.rollout import steps_per_interval
 from uav_bench.core.evaluation import EpisodeRunner, StopEpisode
+from uav_env import Setup
 from uav_env.seeds import episode_seed
 
 LONG_S = 3600
@@ -25,8 +26,7 @@ class Forecast:
     def __init__(self, waiting: list[tuple[EpisodeRunner, int]], cores: int) -> None:
         self._episodes, self._policies = sum(n for _, n in waiting), len(waiting)
         self._done, self._since, self._warned = 0, 0.0, False
-        size = sum(n * r.setup.intervals * max(r.setup.rows / 48, 0.3) ** 2 for r, n in waiting)
-        if size > LARGE:
+        if sum(n * _size(runner.setup) for runner, n in waiting) > LARGE:
             self._warn_if_long(sum(n * _episode_seconds(runner) for runner, n in waiting) / cores)
 
     def advance(self) -> None:
@@ -48,6 +48,11 @@ class Forecast:
             "stopped with Ctrl-C, and the same command carries on; --episodes shortens it",
             stacklevel=2,
         )
+
+
+def _size(setup: Any) -> float:
+    """Return an episode's length in intervals of 48 cells. A mission's is not known beforehand."""
+    return setup.intervals * max(setup.rows / 48, 0.3) ** 2 if isinstance(setup, Setup) else 0
 
 
 def _episode_seconds(runner: EpisodeRunner) -> float:

@@ -117,7 +117,7 @@ def summary(
         "qos_met": qos_share(se, setup.scenario.traffic.qos),
         "uavs": len(se),
         "bits_per_joule": bits_per_joule(episodes),
-        **_mean_with_interval("return", returns_of(episodes), units),
+        **mean_with_interval("return", returns_of(episodes), units),
         "decision_ms": float(np.median(decision_ms)),
         "solver_failures": statuses["solver_failed"],
         "solver_statuses": dict(sorted(statuses.items())),
@@ -131,7 +131,7 @@ def summary(
         entry |= _uploads(episodes, references["olpc"], setup, units)
     if (ground_se := np.concatenate([each.ground_se for each in episodes])).size:
         costs = np.array([each.cost for each in episodes])
-        entry |= {"ground_se": describe(ground_se), **_mean_with_interval("cost", costs, units)}
+        entry |= {"ground_se": describe(ground_se), **mean_with_interval("cost", costs, units)}
     return entry
 
 
@@ -152,7 +152,7 @@ def _uploads(
     }
 
 
-def _mean_with_interval(name: str, values: Array, units: Array) -> dict[str, Any]:
+def mean_with_interval(name: str, values: Array, units: Array) -> dict[str, Any]:
     point, draws = Bootstrap(units).estimate(mean_of(values))
     return {name: float(point), f"{name}_ci95": interval(draws).tolist()}
 

@@ -10,6 +10,7 @@ import re
 import warnings
 from collections.abc import Iterable
 from contextlib import suppress
+from dataclasses import fields
 from pathlib import Path
 
 import numpy as np
@@ -19,10 +20,11 @@ from baselines.rollout import Played
 from uav_bench.core.digests import changed_files, running_source
 from uav_bench.core.evaluation import Evaluation, Job, LoadedPolicy
 from uav_bench.core.results import Episode
+from uav_env.arrays import Array
 from uav_env.files import atomic_write
 
 FORMAT = 2
-_ARRAYS = ("se", "finished", "backlog", "decision_ms", "ground_se", "delay_s", "bits", "energy_j")
+_ARRAYS = [field.name for field in fields(Played) if field.type is Array]
 _NUMBERS = ("episode_return", "cost", "overshot")
 
 
