@@ -9,7 +9,7 @@ from uav_env.mission.options import MISSION, TASK, is_asked_for
 from uav_env.mission.rewards import REWARDS
 
 DEFAULTS = {"width": 128, "learning_rate": 4e-3, "expert": TASK.expert}
-DEFAULT_STEPS, DEFAULT_MINUTES = 20_000_000, 14.0  # a step is one UAV's
+DEFAULT_STEPS, DEFAULT_MINUTES = 30_000_000, 14.0  # a step is one UAV's
 FIXED = {"algo": "ppo", "network": "mlp"}
 _USED = ("task", "track", "reward", "init", "steps", "minutes", "seed", *DEFAULTS)
 

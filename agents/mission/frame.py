@@ -5,6 +5,9 @@ circle that bring its goal nearest to straight ahead, so that the network need n
 rule for every direction. A UAV also sees how it compares with the others, so that they can agree
 on whose turn it is. It then chooses a move and a power from two short lists: a choice between good
 spots on either side has no useful mean, which a Gaussian policy would take.
+
+The last inputs are numbers of squares of the ground: the UAV's own, and some ahead of it. The
+network learns a few values for each square, and so remembers where links tend to be good.
 """
 
 import numpy as np
@@ -31,11 +34,23 @@ _COMPARED = ("full_sinr", "own_gain", "bits_left", "last_power")
 _SUMMED = ("active", "bits_left", "last_power")
 ACTIVE = slice(0, 1)  # its place among the inputs
 
+SQUARE_KM, SQUARES_A_SIDE = 0.2, 30  # around the map's centre; the outermost reach on for ever
+_LOOKS_KM = np.concatenate([[0], 0.4 * _EIGHTHS[[0, 1, 2, -2, -1]], 0.8 * _EIGHTHS[[0, 1, -1]]])
+LOOKS = len(_LOOKS_KM)
+
 
 def inputs_of(rows: Array) -> Array:
     """Return the network's inputs [network × uav, input] for observations [network, uav, value]."""
-    parts = [*_turned_view(rows.reshape(-1, SIZE)), _comparisons(rows)]
+    each = rows.reshape(-1, SIZE)
+    parts = [*_turned_view(each), _comparisons(rows), _squares(each)]
     return np.concatenate(parts, axis=1, dtype=np.float32)
+
+
+def _squares(rows: Array) -> Array:
+    turn = _EIGHTHS[_goal_and_eighths(rows)[1], None]
+    places = (_vector(rows, "position")[:, None] + turn * _LOOKS_KM) / SQUARE_KM
+    east, north = np.floor(np.array([places.real, places.imag]) + SQUARES_A_SIDE / 2)
+    return east.clip(0, SQUARES_A_SIDE - 1) * SQUARES_A_SIDE + north.clip(0, SQUARES_A_SIDE - 1)
 
 
 def _comparisons(rows: Array) -> Array:

@@ -15,6 +15,7 @@ from pydantic import TypeAdapter
 from agents import runs
 from agents.cells.networks import Mlp, WaterFillingNetwork
 from agents.layered.network import LayeredNetwork
+from agents.mission.network import MissionMlp
 from agents.mission_settings import MissionTraining, check_kind_of_task, for_its_task
 from agents.policy import load_weights
 from agents.recurrent.network import RecurrentNetwork
@@ -25,7 +26,7 @@ from agents.training.cell_model_free import CellModelFreeLearner
 from agents.training.cell_unrolled import CellUnrolledLearner
 from agents.training.imitation import ImitationLearner
 from agents.training.learner import Learner
-from agents.training.mission import MissionLearner, MissionMlp, MissionValidation
+from agents.training.mission import MissionLearner, MissionValidation
 from agents.training.model_free import ModelFreeLearner
 from agents.training.progress import Progress
 from agents.training.recurrent import RecurrentUnrolledLearner, ReinforceLearner

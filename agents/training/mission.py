@@ -14,12 +14,11 @@ from gymnasium import spaces
 from stable_baselines3 import PPO
 from stable_baselines3.common.logger import Logger
 from stable_baselines3.common.vec_env import VecEnvWrapper, VecNormalize
-from torch import nn
 
 import baselines
-from agents.cells.networks import hidden_layers
 from agents.mission import frame
 from agents.mission.agent import MissionAgent
+from agents.mission.network import Body
 from agents.sb3_mission import PerUavEnv
 from agents.settings import Training
 from agents.training.cell_model_free import SendersRollouts
@@ -38,19 +37,7 @@ UAVS = 768  # that fly side by side
 ROLLOUT, MINIBATCH, SAMPLED_STEPS = 24, 512, 40
 GAMMA, FIRST_ENTROPY_WEIGHT = 0.98, 0.015  # the weight falls to zero over the run
 PPO_SETTINGS: dict = {"n_epochs": 1, "gae_lambda": 0.7}
-FIRST_HEAD_SCALE = 0.01  # so that all choices start equally likely
 VALIDATION_EPISODES = 40
-
-
-class MissionMlp(nn.Module):
-    """A multilayer perceptron with two hidden layers. It gives the logits of moves, then powers."""
-
-    def __init__(self, width: int) -> None:
-        super().__init__()
-        self.body = hidden_layers(frame.INPUTS, width)
-        self.head = nn.Linear(width, sum(frame.CHOICES))
-        nn.init.orthogonal_(self.head.weight, FIRST_HEAD_SCALE)
-        nn.init.zeros_(self.head.bias)
 
 
 class InOwnFrames(VecEnvWrapper):
@@ -98,10 +85,10 @@ class MissionLearner(SB3Learner):
             **self.model_settings(GAMMA) | PPO_SETTINGS,
         )
         self.model.batch_size, self.modules = MINIBATCH, self.model.policy
-        critic: Any = hidden_layers(frame.INPUTS, width).to(self.device)
+        critic = Body(width, network.body.ground).to(self.device)  # it teaches the same squares
         samples = self._samples(env_seed)
         for body in (critic,) if training.init else (critic, network.body):
-            body[0].fit(samples)
+            body.fit(samples)
         policy: Any = self.modules
         policy.mlp_extractor.policy_net, policy.action_net = network.body, network.head
         policy.mlp_extractor.value_net = critic
