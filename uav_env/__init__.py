@@ -56,7 +56,6 @@ __all__ = [
     "load_gains",
     "load_scenario",
     "load_sites",
-    "mission",
     "parallel_env",
     "per_cell_env",
     "save_gains",

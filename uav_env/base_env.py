@@ -91,7 +91,7 @@ def chosen_drop(setup: Any, reset_options: dict[str, Any] | None) -> int | None:
     others, has_drops = dict(reset_options or {}), isinstance(setup, Setup)
     drop = others.pop("drop", None) if has_drops or others.get("drop") is None else None
     if others:
-        names, known = ", ".join(map(repr, others)), "'drop'" if has_drops else "no options"
+        names, known = ", ".join(map(repr, others)), "'drop'" if has_drops else "none"
         warnings.warn(f"reset ignores {names}: it knows {known}. See gym.make", stacklevel=3)
     if drop is None:
         return None

@@ -11,7 +11,7 @@ bound.py                        an energy that no policy can go below
 from baselines.mission import rules
 from baselines.mission.base import MissionPolicy
 from baselines.mission.bound import least_energy_j
-from baselines.mission.planner import Planner
+from baselines.mission.planner import MissionPlanner
 
 __all__ = ["MISSION_POLICIES", "MissionPolicy", "least_energy_j"]
 
@@ -20,6 +20,6 @@ MISSION_POLICIES: dict[str, type[MissionPolicy]] = {
     "wait": rules.Wait,
     "take_turns": rules.TakeTurns,
     "climb": rules.Climb,
-    "planner": Planner,
+    "planner": MissionPlanner,
 }
 """The class of each mission baseline, by its name in a spec."""

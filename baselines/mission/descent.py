@@ -10,7 +10,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from baselines.mission import forecast
-from baselines.mission.forecast import Forecast, Plan, last_second
+from baselines.mission.forecast import FlightPlan, Forecast, last_second
 from uav_env.arrays import Array
 from uav_env.kernels import stage
 from uav_env.mission import MissionSetup
@@ -33,16 +33,16 @@ class DescentSettings(NamedTuple):
 
 def descend(
     start: Array,
-    plan: Plan,
+    plan: FlightPlan,
     bit_price: Array,
     setup: MissionSetup,
     seen: Forecast,
     settings: DescentSettings,
-) -> tuple[float, Plan]:
+) -> tuple[float, FlightPlan]:
     """Return the least energy met, and its plan. Update `bit_price`, and `seen` to that plan."""
     world = setup.radio_map, setup.constants
     now, least_j, best = plan.copy(), math.inf, plan
-    gradient, means, squares = (Plan(*map(np.zeros_like, plan)) for _ in range(3))
+    gradient, means, squares = (FlightPlan(*map(np.zeros_like, plan)) for _ in range(3))
     marginal = np.zeros_like(bit_price)
     for left in np.linspace(1, 0, settings.iterations + 1):
         if (energy_j := forecast.play(start, now, *world, seen)) < least_j:
@@ -56,7 +56,7 @@ def descend(
 
 
 @stage
-def fly_on(plan: Plan, i: int, first: int, uav: Any) -> None:
+def fly_on(plan: FlightPlan, i: int, first: int, uav: Any) -> None:
     """From this step on, send UAV i to its goal at full power, in case its upload takes longer."""
     east_m, north_m = plan.waypoint_m[first, i, 0], plan.waypoint_m[first, i, 1]
     to_east_m, to_north_m = uav.goal_east_m - east_m, uav.goal_north_m - north_m
@@ -77,10 +77,10 @@ def _move_prices(bit_price: Array, marginal: Array) -> None:
 
 @stage
 def _step(
-    plan: Plan,
-    gradient: Plan,
-    means: Plan,
-    squares: Plan,
+    plan: FlightPlan,
+    gradient: FlightPlan,
+    means: FlightPlan,
+    squares: FlightPlan,
     end: Array,
     step_m: float,
     amplitude_step: float,

@@ -20,14 +20,14 @@ from uav_env.mission.state import STEP_S
 SPEED_NUDGE_M_S = 0.01  # for the slope of the power to fly
 
 
-class Plan(NamedTuple):
+class FlightPlan(NamedTuple):
     """What each UAV is to do in the coming steps. A gradient has the same layout."""
 
     waypoint_m: Array  # [step + 1, uav, 2]; the first is where it is now
     power_share: Array  # [step, uav], of P_max
 
-    def copy(self) -> "Plan":
-        return Plan(self.waypoint_m.copy(), self.power_share.copy())
+    def copy(self) -> "FlightPlan":
+        return FlightPlan(self.waypoint_m.copy(), self.power_share.copy())
 
 
 class Forecast(NamedTuple):
@@ -40,7 +40,9 @@ class Forecast(NamedTuple):
 
 
 @stage
-def play(start: Array, plan: Plan, radio_map: RadioMap, settings: Array, seen: Forecast) -> float:
+def play(
+    start: Array, plan: FlightPlan, radio_map: RadioMap, settings: Array, seen: Forecast
+) -> float:
     """Fill in the forecast of UAVs that are as in `start` now. Return their energy in joules."""
     constants, uavs = settings[0], seen.end
     for i in range(len(uavs)):
@@ -109,12 +111,14 @@ def marginal_bit_prices(seen: Forecast, bit_price: Array, settings: Array, found
                 heard = links.heard(uav, seen.gains[second, i, other.cell], constants)
                 watts += heard * _link_slopes(other, bit_price[j], constants)[1]
         rate = links.rate_bit_s(uav.sinr, uav.load, constants)
-        found[i] = math.inf if end.out_of_time else max(watts, 0.0) / rate
+        found[i] = flying.late_price_j_bit(constants)  # no bit costs more than one that is late
+        if not end.out_of_time:
+            found[i] = min(max(watts, 0.0) / rate, found[i])
 
 
 @stage
 def fill_gradient(
-    seen: Forecast, bit_price: Array, radio_map: RadioMap, settings: Array, gradient: Plan
+    seen: Forecast, bit_price: Array, radio_map: RadioMap, settings: Array, gradient: FlightPlan
 ) -> None:
     """Fill in the slopes of the energy less the worth of the bits, at these prices in J/bit."""
     gradient.waypoint_m[:], gradient.power_share[:] = 0.0, 0.0

@@ -17,7 +17,7 @@ from pydantic import Field
 from baselines.mission import routing
 from baselines.mission.base import MissionPolicy
 from baselines.mission.descent import DescentSettings, descend, fly_on
-from baselines.mission.forecast import Forecast, Plan, empty_forecast, play, snr_among_senders
+from baselines.mission.forecast import FlightPlan, Forecast, empty_forecast, play, snr_among_senders
 from baselines.solvers.classical import wmmse
 from uav_env.arrays import Array, Observation
 from uav_env.mission import MissionSetup, state
@@ -41,12 +41,12 @@ SPARE_STEPS = 8  # a new path may take this much longer than the old one
 class _Memory:
     """What is left of one network's plan."""
 
-    plan: Plan
+    plan: FlightPlan
     bit_price: Array  # [uav], in J/bit
     sending: int
 
 
-class Planner(MissionPolicy):
+class MissionPlanner(MissionPolicy):
     """Plan all paths and powers on the radio map, and again as uploads end. It scores 100."""
 
     class Options(Settings):
@@ -74,11 +74,11 @@ class Planner(MissionPolicy):
         if sending != memory.sending:
             room = empty_forecast(steps, uavs, setup.cells)
             plan = descend(uavs, plan, memory.bit_price, setup, room, self._scaled(POLISH_AGAIN))[1]
-        memory.plan, memory.sending = Plan(plan.waypoint_m[1:], plan.power_share[1:]), sending
+        memory.plan, memory.sending = FlightPlan(plan.waypoint_m[1:], plan.power_share[1:]), sending
         velocity_m_s = (plan.waypoint_m[1] - plan.waypoint_m[0]) / STEP_S
         return setup.actions.action_for(velocity_m_s, plan.power_share[0])
 
-    def _plan(self, uavs: Array, steps: int) -> tuple[Plan, Array]:
+    def _plan(self, uavs: Array, steps: int) -> tuple[FlightPlan, Array]:
         """Return a new plan, and the prices of the UAVs' bits under it."""
         setup, seen = self.setup, empty_forecast(steps, uavs, self.setup.cells)
         price = np.full(len(uavs), LEAST_POWER_W / (FIRST_SE * setup.scenario.radio.bandwidth_hz))
@@ -111,8 +111,8 @@ def _uavs_from(seen: Observation, setup: MissionSetup) -> Array:
     return uavs
 
 
-def _first_plan(uavs: Array, steps: int, setup: MissionSetup, seen: Forecast) -> Plan:
-    plan = Plan(np.zeros((steps + 1, len(uavs), 2)), np.zeros((steps, len(uavs))))
+def _first_plan(uavs: Array, steps: int, setup: MissionSetup, seen: Forecast) -> FlightPlan:
+    plan = FlightPlan(np.zeros((steps + 1, len(uavs), 2)), np.zeros((steps, len(uavs))))
     plan.waypoint_m[0] = np.column_stack([uavs["east_m"], uavs["north_m"]])
     for i, uav in enumerate(uavs):
         fly_on(plan, i, 0, uav)
@@ -127,7 +127,7 @@ def _reroute(
     i: int,
     uav: np.record,
     grid: routing.Grid,
-    plan: Plan,
+    plan: FlightPlan,
     bit_price: Array,
     setup: MissionSetup,
     seen: Forecast,

@@ -94,8 +94,14 @@ def send(uavs: Array, constants: Any) -> None:
 
 
 @stage
+def late_price_j_bit(constants: Any) -> float:
+    return LEAST_POWER_W / (LATE_SE * constants.bandwidth_hz)
+
+
+@stage
 def run_out_of_time(uav: Any, constants: Any) -> None:
-    uav.step_energy_j += LEAST_POWER_W * uav.bits_left / (LATE_SE * constants.bandwidth_hz)
+    """End a UAV's mission at the time limit, and charge for the bits that it has left."""
+    uav.step_energy_j += late_price_j_bit(constants) * uav.bits_left
     uav.bits_left, uav.out_of_time = 0.0, True
     _fly_to_goal(uav)
 
