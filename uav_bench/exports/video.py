@@ -7,6 +7,7 @@ from itertools import islice
 from pathlib import Path
 
 import numpy as np
+from PIL import Image
 
 from uav_bench.core.captions import shown_names
 from uav_bench.core.evaluation import EpisodeRunner, Evaluation
@@ -19,12 +20,14 @@ from uav_env.files import atomic_write
 from uav_env.rendering import Viewer
 
 MAX_FRAMES, FRAMES_PER_S = 60, 5
+PALETTE_FRAMES = 4  # from which a GIF's colours are chosen
 STAMP = "uav-uplink film format=1"
 
 
 def check(path: Path) -> None:
     check_choice("type of video", path.suffix.lower(), (".gif", ".mp4"))
-    import_extra("imageio_ffmpeg" if path.suffix.lower() == ".mp4" else "imageio", "video")
+    if path.suffix.lower() == ".mp4":
+        import_extra("imageio_ffmpeg", "video")
 
 
 def is_film(path: Path) -> bool:
@@ -49,9 +52,15 @@ def film(evaluation: Evaluation, runners: dict[str, EpisodeRunner], path: Path) 
 
 
 def _gif(frames: list[Array]) -> bytes:
+    """With one palette for all the frames, each stores only the pixels that have changed."""
+    samples = np.vstack(frames[:: max(len(frames) // PALETTE_FRAMES, 1)])
+    palette = Image.fromarray(samples).quantize(255, Image.Quantize.MAXCOVERAGE)
+    first, *others = (
+        Image.fromarray(frame).quantize(palette=palette, dither=Image.Dither.NONE)
+        for frame in frames
+    )
     content, timing = io.BytesIO(), {"duration": 1000 / FRAMES_PER_S, "loop": 0}
-    imageio = import_extra("imageio.v3", "video")
-    imageio.imwrite(content, frames, extension=".gif", comment=STAMP, **timing)
+    first.save(content, "GIF", save_all=True, append_images=others, comment=STAMP, **timing)
     return content.getvalue()
 
 
