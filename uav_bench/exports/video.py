@@ -54,7 +54,8 @@ def film(evaluation: Evaluation, runners: dict[str, EpisodeRunner], path: Path) 
 def _gif(frames: list[Array]) -> bytes:
     """With one palette for all the frames, each stores only the pixels that have changed."""
     samples = np.vstack(frames[:: max(len(frames) // PALETTE_FRAMES, 1)])
-    palette = Image.fromarray(samples).quantize(255, Image.Quantize.MAXCOVERAGE)
+    # The 256th colour marks a pixel as unchanged. Without k-means, greys would be tinted.
+    palette = Image.fromarray(samples).quantize(255, Image.Quantize.MAXCOVERAGE, kmeans=3)
     first, *others = (
         Image.fromarray(frame).quantize(palette=palette, dither=Image.Dither.NONE)
         for frame in frames
