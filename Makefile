@@ -28,7 +28,7 @@ test: .venv/dev
 # The numerical tests again, on kernels that round as they would with wider vectors.
 NUMERICAL := tests/env tests/radio tests/tasks tests/solvers tests/experts \
 	tests/learning/test_sb3_env.py tests/test_one_model.py tests/cells/test_observation.py \
-	tests/cells/test_rewards.py
+	tests/cells/test_rewards.py tests/mission/test_physics.py tests/mission/test_apis.py
 test-wide: .venv/dev
 	UAV_UPLINK_VECTOR_WIDTH=16 $(BIN)/python -m pytest $(TWO_WORKERS) -m "not slow" $(NUMERICAL) $(ARGS)
 
