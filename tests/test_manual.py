@@ -57,6 +57,7 @@ LEARNT = {
 }
 # The command lines that cut the longer examples down to seconds.
 ARGUMENTS = {"per_cell_ppo": ["150000"], "graph_network": ["150"], "torchrl_mappo": ["3"]}
+ARGUMENTS["mission_ppo"] = ["20000"]
 
 
 @pytest.mark.parametrize("example", sorted(ROOT.glob("examples/*.py")), ids=lambda path: path.stem)
@@ -64,7 +65,8 @@ def test_an_example_runs(example, capsys, tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
     monkeypatch.setattr(sys, "argv", [str(example), *ARGUMENTS.get(example.stem, [])])
     monkeypatch.setenv("MINARI_DATASETS_PATH", str(tmp_path))
-    monkeypatch.setattr(uav_bench, "evaluate", partial(uav_bench.evaluate, episodes=20, jobs=1))
+    few = {"episodes": 2 if example.stem == "mission_ppo" else 20, "jobs": 1}
+    monkeypatch.setattr(uav_bench, "evaluate", partial(uav_bench.evaluate, **few))
     with mock.patch.dict(uav_env.OBJECTIVES), mock.patch.dict(uav_env.TRAFFIC_MODELS):
         names = runpy.run_path(str(example), run_name="__main__")
     printed = capsys.readouterr().out
