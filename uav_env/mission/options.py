@@ -22,7 +22,7 @@ TASK = Task(
     "UAVUplinkMission-v0",
     options={},
     shift={"height_m": 120.0, "map_seed": 1},
-    episodes=80,
+    episodes=100,
     expert="planner",
     paper="",  # the paper has no algorithm for it
 )
