@@ -32,6 +32,7 @@ nav:
           - tasks/scheduling.md
           - tasks/coexistence.md
           - tasks/flight.md
+          - tasks/mission.md
       - Tracks: tracks.md
       - leaderboard.md
       - evaluation.md
@@ -40,6 +41,7 @@ nav:
       - torch-model.md
       - baselines.md
       - experts.md
+      - mission-policies.md
   - Simulator:
       - environment.md
       - scenarios.md
