@@ -31,6 +31,10 @@ FIRST_SOFTNESS, LAST_SOFTNESS = 0.2, 0.015
 # SINR jumps: the loss counts this share of the rate for each neper of the jump.
 JUMP_LOSS, SMALL_JUMP = 1.0, 0.05
 
+# To protect ground users, a new network starts with its water level this many nepers lower. Else
+# the huge penalty first teaches it never to move its power, and it does not recover from that.
+QUIET_FOR_GROUND = 4.0
+
 
 class Measured(NamedTuple):
     """What the cells of all networks measure after a TTI, in torch."""
@@ -54,6 +58,8 @@ class CellUnrolledLearner(CellLearner, GradientLearner):
         self.batch, self._intervals = networks_for(BATCH_CELLS, env), 0
         super().__init__(network, training, env | training.track_options, env_seed)
         smooth_objective(self._env.setup)  # refuses an objective before the run is written
+        if training.init is None and training.objective == "protect_ground":
+            network["output"].bias.data[0] -= QUIET_FOR_GROUND
 
     def _make_env(self, env: Options) -> Any:
         return PerCellVectorEnv(self.batch, "shared", autoreset_mode=AutoresetMode.SAME_STEP, **env)
