@@ -6,6 +6,7 @@ from typing import Any
 
 import numpy as np
 
+from agents.cells.blending import OFF, blended
 from agents.cells.sorting import best_first, sorted_observations, unsorted_actions
 from agents.cells.water_filling import MEMORY, Memory, WaterFilling, layer_shapes
 from agents.settings import Training
@@ -17,7 +18,7 @@ from uav_env.errors import InputError
 
 Weights = dict[str, Array]
 
-OUTER_LOOP_STEP = 0.1
+OUTER_LOOP_STEP = 0.3
 """An outer loop of link adaptation loses blocks whenever a power jumps, and no reward on Shannon's
 rates shows that. So there a plain network's action is smoothed: it moves this share of the way."""
 
@@ -78,11 +79,15 @@ class MlpAgent(CellAgent):
         hidden = (shown - weights["body.0.mean"]) / weights["body.0.spread"]
         for name in "body.1", "body.3":
             hidden = _relu(_linear(weights, name, hidden))
-        action = unsorted_actions(_linear(weights, "head", hidden), order)
-        action = np.tanh(action) if self.options.algo == "sac" else action.clip(-1, 1)
+        target = _linear(weights, "head", hidden)
+        if self.options.algo == "sac":
+            action = np.tanh(target)
+        else:
+            action = blended(target, _linear(weights, "keep", hidden), shown, self._read, np)
+        action = unsorted_actions(action.clip(-1, 1), order)
         if self.setup.scenario.has_outer_loop:
             last = observations[:, fields["last_action"]]
-            has_sent = (last > -1).any(axis=1, keepdims=True)
+            has_sent = (last > OFF).any(axis=1, keepdims=True)
             action = np.where(has_sent, last + OUTER_LOOP_STEP * (action - last), action)
         return action, state
 

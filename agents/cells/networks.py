@@ -3,11 +3,13 @@
 import torch
 from torch import Tensor, nn
 
+from agents.cells.blending import blended
 from agents.cells.water_filling import WaterFilling, layer_shapes
 from uav_env.cells.track import Track
 
 QUIET_START = 0.1  # scales the first weights of an output layer, so that it starts near zero
 LEAST_SPREAD = 0.1  # an input that hardly varies is not blown up
+NEVER = -20.0  # the logit of a share that is as good as zero
 
 
 class Standardise(nn.Module):
@@ -36,6 +38,19 @@ class Mlp(nn.Module):
         super().__init__()
         self.body = hidden_layers(track.size, width)
         self.head = _quiet(nn.Linear(width, track.rows * track.sub_bands))
+        self.keep = _quiet(nn.Linear(width, track.rows * track.sub_bands))
+        self._track = track
+
+    def never_keep(self) -> None:
+        """Make the action the target alone, for good."""
+        self.keep.requires_grad_(False)
+        self.keep.weight.zero_()
+        self.keep.bias.fill_(NEVER)
+
+    def forward(self, observations: Tensor) -> Tensor:
+        """Return PPO's mean action. SAC squashes its actions, so it takes the `head` alone."""
+        hidden = self.body(observations)
+        return blended(self.head(hidden), self.keep(hidden), observations, self._track, torch)
 
 
 def hidden_layers(inputs: int, width: int) -> nn.Sequential:

@@ -17,7 +17,7 @@ from stable_baselines3.common.vec_env import VecEnvWrapper, VecNormalize
 
 from agents.cells.networks import hidden_layers
 from agents.cells.sorting import best_first, sorted_observations, unsorted_actions
-from agents.sb3_env import make_env
+from agents.sb3_env import PerCellEnv
 from agents.settings import Training
 from agents.training.cell_learner import CellLearner, networks_for
 from agents.training.learner import Options
@@ -26,12 +26,13 @@ from uav_env.arrays import Array
 
 # PPO's were chosen in a few runs on the validation seeds. SAC's are not tuned.
 PPO_CELLS, SAC_CELLS = 768, 96  # that play side by side
-ROLLOUT, MINIBATCH, SAMPLED_STEPS = 20, 1024, 20
+ROLLOUT, MINIBATCH = 20, 1024
+SAMPLED_STEPS, BURSTY_SAMPLED_STEPS = 20, 200  # to standardise by; a bursty network starts empty
 GAMMA = 0.3  # a TTI's own reward says most about its action
 PPO_SETTINGS: dict = {"n_epochs": 3, "gae_lambda": 0.8}
-# PPO's exploration may not exceed a bound that falls over the run. The agent is scored without
-# noise, and noise in an action raises the mean power, so training must end nearly free of it.
-FIRST_LOG_STD, LAST_LOG_STD = -0.6, -3.0
+# PPO's exploration is not learnt, but falls over the run. The agent is scored without noise, and
+# noise in an action raises the mean power, so training must end nearly free of it.
+FIRST_LOG_STD, LAST_LOG_STD = -1.2, -3.5
 SAC_SETTINGS: dict = {
     "buffer_size": 100_000,
     "learning_starts": 2000,
@@ -58,8 +59,21 @@ class SendersRollouts(RolloutBuffer):
             yield self._get_samples(batch)
 
 
-class SortedSubBands(VecEnvWrapper):
-    """Shows each cell its sub-bands in the order of `best_first`, and takes its actions so."""
+class LeanCellEnv(PerCellEnv):
+    """Gives only the info that the learners read. The rest would take a fifth of their time."""
+
+    def step_wait(self) -> Any:
+        observation, reward, terminated, truncated, info = self.env.step(self._actions)
+        done = terminated | truncated
+        infos: list[dict[str, Any]] = [{} for _ in range(self.num_envs)]
+        for index in np.flatnonzero(done):
+            infos[index]["terminal_observation"] = info["final_obs"][index]
+            infos[index]["TimeLimit.truncated"] = not terminated[index]
+        return observation, reward.astype(np.float32), done, infos
+
+
+class Sorted(VecEnvWrapper):
+    """Shows each cell its rows and sub-bands in the order of `best_first`, and takes actions so."""
 
     def reset(self) -> Any:
         return self._sorted(self.venv.reset())
@@ -113,8 +127,9 @@ class CellModelFreeLearner(SB3Learner, CellLearner):
     def __init__(self, network: Any, training: Training, env: Options, env_seed: int) -> None:
         super().__init__(network, training)
         networks = networks_for(SAC_CELLS if training.algo == "sac" else PPO_CELLS, env)
-        cells: Any = make_env(networks, training.reward, **training.track_options, **env)
-        seen: Any = SortedSubBands(cells)
+        reward = "harm" if training.reward == "plain" else training.reward
+        cells = LeanCellEnv(networks, reward=reward, **training.track_options, **env)
+        seen: Any = Sorted(cells)
         if training.algo == "mappo":
             seen = WithNetworkState(seen)
         self._env = VecNormalize(seen, norm_obs=False, gamma=GAMMA)
@@ -122,6 +137,8 @@ class CellModelFreeLearner(SB3Learner, CellLearner):
         samples = self._samples(seen, env_seed)
         if training.init is None:
             network.body[0].fit(samples)
+            if cells.setup.scenario.has_outer_loop:  # `OUTER_LOOP_STEP` serves far better there
+                network.never_keep()
         shared: dict = self.model_settings(GAMMA) | {"batch_size": MINIBATCH}
         if training.algo == "sac":
             self._make_sac(shared)
@@ -133,15 +150,15 @@ class CellModelFreeLearner(SB3Learner, CellLearner):
 
     def advance(self, learning_rate: float, progress: float) -> int:
         if isinstance(self.model, PPO):
-            bound = FIRST_LOG_STD + progress * (LAST_LOG_STD - FIRST_LOG_STD)
-            self.model.policy.log_std.data.clamp_(max=bound)
+            log_std = FIRST_LOG_STD + progress * (LAST_LOG_STD - FIRST_LOG_STD)
+            self.model.policy.log_std.fill_(log_std)
         return super().advance(learning_rate, progress)
 
     def _samples(self, envs: Any, env_seed: int) -> torch.Tensor:
         """Return the observations of sending cells under random actions, to standardise by."""
         envs.seed(env_seed)
         rng, found = np.random.default_rng(env_seed), [envs.reset()]
-        while len(found) <= SAMPLED_STEPS * (1 + 2 * envs.setup.bursty):  # its cells start empty
+        for _ in range(BURSTY_SAMPLED_STEPS if envs.setup.bursty else SAMPLED_STEPS):
             actions = rng.uniform(-0.5, 0.5, (envs.num_envs, *envs.action_space.shape))
             found.append(envs.step(actions)[0])
         seen = np.concatenate(found)
@@ -157,11 +174,12 @@ class CellModelFreeLearner(SB3Learner, CellLearner):
             n_steps=ROLLOUT,
             rollout_buffer_class=SendersRollouts,
             rollout_buffer_kwargs={"active": active},
-            policy_kwargs={"net_arch": [width, width], "log_std_init": FIRST_LOG_STD},
+            policy_kwargs={"net_arch": [width, width]},
             **shared | PPO_SETTINGS,
         )
         self.model.batch_size, policy = MINIBATCH, self.model.policy
-        policy.mlp_extractor.policy_net, policy.action_net = self.network.body, self.network.head
+        policy.mlp_extractor.policy_net, policy.action_net = self.network, torch.nn.Identity()
+        policy.log_std.requires_grad_(False)
         policy.mlp_extractor.value_net = hidden_layers(samples.shape[1], width).to(self.device)
         policy.mlp_extractor.value_net[0].fit(samples)
         policy.optimizer = torch.optim.Adam(policy.parameters(), eps=1e-5, fused=True)

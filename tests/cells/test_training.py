@@ -10,8 +10,8 @@ import agents
 import uav_env
 from agents import runs
 from agents.cells import sorting
-from agents.cells.agent import WaterFillingAgent
-from agents.cells.networks import WaterFillingNetwork
+from agents.cells.agent import MlpAgent, WaterFillingAgent
+from agents.cells.networks import Mlp, WaterFillingNetwork
 from agents.settings import Training
 from agents.training import cell_model_free, cell_unrolled, loop, validation
 from baselines.policies import tuning
@@ -131,13 +131,35 @@ def test_a_shipped_agent_names_its_command_and_plays_its_task(task, track):
     assert np.mean(sent) > 0.5
 
 
-def test_an_action_for_sorted_sub_bands_reaches_the_sub_bands_that_it_was_meant_for():
+def test_a_sorted_action_reaches_the_rows_and_sub_bands_that_it_was_meant_for():
     envs = uav_env.per_cell_env(1, "neighbours", sites=2, uavs_per_cell=2, active_fraction=1)
     envs.reset(seed=0)
     action = np.random.default_rng(0).uniform(-0.9, 0, envs.action_space.shape)
     seen = envs.step(action)[0]
+    seen[:, envs.fields["bits_left"]] = [0.9, 0.2]
+    seen[0, envs.fields["active"]] = [1, 0]
     order = sorting.best_first(seen, envs.track)
     shown = sorting.sorted_observations(seen, order, envs.track)
     assert (np.diff(shown[:, envs.fields["sinr"]].reshape(-1, 2, 4).sum(axis=1)) < 1e-3).all()
+    gains = seen[:, envs.fields["gain"]]
+    np.testing.assert_array_equal(shown[:, envs.fields["gain"]], [gains[0], *gains[1:, ::-1]])
     repeated = sorting.unsorted_actions(shown[:, envs.fields["last_action"]], order)
     np.testing.assert_allclose(repeated, action, atol=1e-5)
+
+
+@pytest.mark.parametrize("kept", [0.1, 0.75])
+def test_a_plain_network_keeps_its_share_of_the_last_action_and_idle_rows_stay_off(kept):
+    envs = uav_env.per_cell_env(1, sites=2, uavs_per_cell=2, active_fraction=1)
+    network, target = Mlp(envs.track, 8).requires_grad_(False), 0.2
+    for layer, bias in (network.head, target), (network.keep, np.log(kept / (1 - kept))):
+        layer.weight.zero_()
+        layer.bias.fill_(bias)
+    weights = {name: value.numpy() for name, value in network.state_dict().items()}
+    agent = MlpAgent(envs.setup, Training(track="local", algo="ppo"), envs.track, weights)
+    np.testing.assert_allclose(agent.predict(envs.reset(seed=0)[0])[0], target, atol=1e-5)
+
+    last = np.random.default_rng(0).uniform(-0.9, 0, envs.action_space.shape)
+    seen, expected = envs.step(last)[0], kept * last + (1 - kept) * target
+    seen[0, envs.fields["active"]], expected[0, :4] = [0, 1], -1
+    np.testing.assert_allclose(agent.predict(seen)[0], expected, atol=1e-5)
+    np.testing.assert_allclose(network(torch.as_tensor(seen)), expected, atol=1e-5)
