@@ -21,8 +21,12 @@ from baselines.model.links import RATE_CURVES
 from uav_env.arrays import Array
 from uav_env.cells.vector import PerCellVectorEnv
 
-BATCH_CELLS = 384
+BATCH_CELLS = 768
 MOST_INTERVALS = 5  # of a full-buffer episode; more of the same UAVs would teach little
+
+# Cells answer each other's answers, so a gradient through all TTIs is very noisy. Only this share
+# of it passes back through a measurement of interference. Chosen on `maxmin`, on tuning seeds.
+FEEDBACK_SHARE = 0.6
 
 # A sharp corner in the objective tells only of the few UAVs that are at it, so corners start soft.
 FIRST_SOFTNESS, LAST_SOFTNESS = 0.2, 0.015
@@ -141,7 +145,7 @@ class CellUnrolledLearner(CellLearner, GradientLearner):
         fields, track = torch_model.as_tensors(seen, self.device), self._env.track
         twins = {}
         if history:
-            twins["interference"] = history[-1].interference.index_select(0, cells)
+            twins["interference"] = FEEDBACK_SHARE * history[-1].interference.index_select(0, cells)
             twins["rate"] = history[-1].rate.index_select(0, cells)
         if track.neighbours and len(history) > track.delay_ttis:
             reported = history[-1 - track.delay_ttis]
