@@ -34,7 +34,8 @@ LOG_STEP = 0.6
 STEPS = {
     "memory": 0.2, "floor_margin": 0.06, "queue_exponent": 0.2, "bits_exponent": 0.2,
     "gain_exponent": 0.3, "contrast": 0.2, "loudness": 0.2, "price_memory": 0.15, "first_tilt": 0.7,
-    "tilt": 0.1, "first_step": 0.2, "last_step": 0.15,
+    "tilt": 0.1, "first_step": 0.2, "last_step": 0.15, "first_crowding": 0.3, "price_growth": 0.5,
+    "sympathy": 0.15,
     "target_db": 3.0, "slope": 0.15, "start_db": 3.0,
 }  # fmt: skip
 BOUNDS = {"memory": (0.0, 1.0), "price_memory": (0.0, 0.95), "last_step": (0.01, 1.5)}
@@ -47,8 +48,9 @@ def free_names(policy: Name, setup: uav_env.Setup) -> list[str]:
     reports = policy == "cell_pricing"
     unused = {
         ("penalty", "floor_margin", "corner"): setup.options.objective != "max_sum_qos",
-        ("queue_exponent", "bits_exponent", "gain_exponent"): not setup.bursty,
-        ("trust", "guess_kept"): not reports,
+        ("queue_exponent", "bits_exponent"): not setup.bursty,
+        ("price_growth",): setup.bursty,
+        ("trust", "sympathy", "guess_kept"): not reports,
         ("ground_price",): not (reports and setup.scenario.ground.enabled),
         ("min_sinr", "max_sinr"): setup.scenario.radio.rate_model == "shannon",
     }

@@ -28,6 +28,8 @@ HIGHEST_SE = 20.0  # bit/s/Hz; no UAV aims above it
 TURNS_A_NEPER = 7.0  # how fast the favourite sub-band goes round as the gain grows
 TYPICAL_CLEAR_SE, LEAST_LEFT = 8.0, 0.025  # keep the weights of bursty traffic near 1, and finite
 
+TYPICAL_CROSS_GAIN = 100.0
+
 
 class Tuning(NamedTuple):
     """The tuned numbers of the best response. `tuned.json` has them for each task."""
@@ -39,7 +41,7 @@ class Tuning(NamedTuple):
     floor_margin: float = 1.0  # the floor aimed at, over the QoS floor
     corner: float = 0.1  # the width of the step at the floor, in bit/s/Hz
     memory: float = 1.0  # how far the rate so far in the interval counts in R
-    # In bursty traffic the worth is also a product of powers, with these exponents.
+    # The worth is also a product of powers, with these exponents. Two are for bursty traffic.
     queue_exponent: float = 0.0
     bits_exponent: float = 0.0  # of the share of the upload that is left
     gain_exponent: float = 0.0  # of the SE without interference
@@ -51,11 +53,15 @@ class Tuning(NamedTuple):
     loudness: float = 0.0  # the exponent of the band's mean over the typical interference
     # With reports.
     trust: float = 1.0  # multiplies the reported prices
+    sympathy: float = 1.0  # the exponent of a neighbour's worth, which is known late
     guess_kept: float = 0.1  # multiplies the guessed ones
     ground_price: float = 2.0  # what a ground user's bit/s/Hz is worth
     price_memory: float = 0.3  # the share of the last price that is kept
     # The path.
     first_interference: float = 5.0  # assumed before the first measurement
+    first_crowding: float = 0.0  # its exponent of the cross gains' sum over TYPICAL_CROSS_GAIN
+    first_price: float = 1.0  # multiplies the price of a cell's first TTI
+    price_growth: float = 0.0  # nepers by which the price rises from mid-interval to its end
     first_tilt: float = 1.0  # nepers by which a UAV first favours a sub-band, to break the symmetry
     tilt: float = 0.05  # and later
     first_step: float = 0.7  # the share of the way to the best response
@@ -125,8 +131,11 @@ def respond(
             continue
         tuned = tunings[c * len(tunings) // cells]
         measured = seen.interference[c].any()
-        for b in range(sub_bands):
-            heard[b] = seen.interference[c, b] if measured else tuned.first_interference
+        if measured:
+            heard[:] = seen.interference[c]
+        else:
+            crowding = (1 + seen.cross_gain[c].sum()) / TYPICAL_CROSS_GAIN
+            heard[:] = tuned.first_interference * crowding**tuned.first_crowding
         reported_at = (seen.tti[c] - (memory.powers.shape[1] - 1) / ttis + 1e-6) % 1
         _neighbours_worths(reports, c, reported_at, tuned, floor, worths)
         surplus[:] = -1e30
@@ -172,7 +181,8 @@ def _neighbours_worths(
         if queue > 0.5:
             se = _se(1 / tuned.gap, signal[k], interference[k])
             past = tuned.memory * gone
-            worths[k] = _worth(past * reports.neighbour_rate[c, k] + (1 - past) * se, tuned, floor)
+            worth = _worth(past * reports.neighbour_rate[c, k] + (1 - past) * se, tuned, floor)
+            worths[k] = worth**tuned.sympathy
             if tuned.queue_exponent:
                 worths[k] *= queue**tuned.queue_exponent
 
@@ -203,6 +213,7 @@ def _price(
         math.log1p(seen.gain[c, r]) * TURNS_A_NEPER,
         tuned.first_tilt if fresh else tuned.tilt,
     )
+    timing = tuned.first_price if fresh else math.exp(tuned.price_growth * (2 * seen.tti[c] - 1))
     for b in range(sub_bands):
         guess = tuned.far_cells * weakest / tuned.typical_interference
         for gain in listed:
@@ -221,7 +232,8 @@ def _price(
         if last > 0:
             total = last * ((total + 1e-12) / last) ** (1 - tuned.price_memory)
         memory.prices[c, r, b] = total
-        price[b] = 1e-9 + total * math.exp(-tilt * math.cos(2 * math.pi * (phase + b / sub_bands)))
+        favour = tilt * math.cos(2 * math.pi * (phase + b / sub_bands))
+        price[b] = 1e-9 + timing * total * math.exp(-favour)
 
 
 @vector_stage
@@ -238,11 +250,10 @@ def _water_fill(
 ) -> None:
     """Fill in the best powers at these prices, and what each earns beyond its cost."""
     gain, past = seen.gain[c, r] / tuned.gap + 1e-12, tuned.memory * seen.tti[c]
-    weight = 1.0
+    weight = (math.log2(2 + seen.gain[c, r]) / TYPICAL_CLEAR_SE) ** tuned.gain_exponent
     if tuned.queue_exponent:
-        weight = seen.queue[c] ** tuned.queue_exponent
+        weight *= seen.queue[c] ** tuned.queue_exponent
         weight *= (2 * (seen.bits_left[c, r] + LEAST_LEFT)) ** tuned.bits_exponent
-        weight *= (math.log2(2 + seen.gain[c, r]) / TYPICAL_CLEAR_SE) ** tuned.gain_exponent
     # The level is the slope of the utility at the rate that the level gives. The slope falls as
     # the level rises, so bisection finds where they meet.
     low, high = math.log(_worth(HIGHEST_SE, tuned, floor)), math.log(_worth(0.0, tuned, floor))
