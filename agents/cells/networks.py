@@ -63,13 +63,14 @@ class WaterFillingNetwork(nn.ModuleDict):
 
     def __init__(self, track: Track, width: int) -> None:
         shapes = layer_shapes(width, listens=track.neighbours > 0)
-        super().__init__({name: nn.Linear(*shape) for name, shape in shapes.items()})
+        layers = {name: nn.Linear(*shape) for name, shape in shapes.items()}
+        super().__init__(layers)
         for name in "output", "shortcut":
-            _quiet(self[name])
+            _quiet(layers[name])
         self.forward_pass = WaterFilling({**self, "relu": torch.relu_}, track, torch)
 
 
-def _quiet(layer: nn.Module) -> nn.Module:
+def _quiet(layer: nn.Linear) -> nn.Linear:
     with torch.no_grad():
         for parameter in layer.parameters():
             parameter.mul_(QUIET_START)
