@@ -18,6 +18,7 @@ RELEASED = ["ppo", "maxmin", "maxsum_qos", "bursty", "robust"]
 CENTRAL = [
     name
     for name in runs.pretrained_names()
+    if name != "mission_rl"
     if not runs.open_run(f"pretrained:{name}").training.per_cell
 ]
 SHORT = {"radio": {"segments": 4, "ttis_per_interval": 4, "rate_model": "mcs"}}

@@ -17,6 +17,7 @@ import uav_bench
 from agents.training import mission as training
 from baselines.rollout import play_episode
 from uav_bench.exports import video
+from uav_bench.studies import leaderboard
 from uav_env import InputError, UAVUplinkEnv
 from uav_env.mission import MissionEnv
 
@@ -177,6 +178,11 @@ def test_training_improves_an_agent_that_then_plays_as_it_did_in_validation(
     returns = [play_episode(env, agent, seed).episode_return for seed in seeds]
     assert np.mean(returns) == pytest.approx(kept["validation/return"])
     assert command(*asked, "--resume")[0] == 0
+
+
+def test_the_suites_leaderboard_leaves_the_missions_agent_out():
+    specs = leaderboard.agent_specs()
+    assert "pretrained:{task}_rl" in specs and not any("mission" in spec for spec in specs)
 
 
 def test_the_shipped_agent_saves_a_quarter_of_the_tasks_energy():

@@ -8,6 +8,7 @@ from uav_bench.core.captions import CENTRAL
 from uav_bench.studies.study import Findings, StudyRun
 from uav_bench.suite.playing import Suite
 from uav_env import TASKS
+from uav_env.mission import MISSION
 
 QUICK_EPISODES = 2
 
@@ -41,6 +42,7 @@ def cell_baseline_specs(track: str) -> list[str]:
 def agent_specs(track: str = CENTRAL) -> list[str]:
     """Agents that were trained one for each task, as qos_rl and small_rl, share a row."""
     for_a_task = re.compile(f"^({'|'.join(TASKS)})_")
-    names = [n for n in pretrained_names() if open_run(f"pretrained:{n}").training.track == track]
+    trained = {name: open_run(f"pretrained:{name}").training for name in pretrained_names()}
+    names = [name for name, run in trained.items() if run.track == track and run.task != MISSION]
     rows = dict.fromkeys(for_a_task.sub("{task}_", name) for name in names)
     return [f"pretrained:{row}" for row in rows]
