@@ -1,4 +1,4 @@
-"""The parts in torch that the layered and the recurrent network share."""
+"""The parts in torch that several of the networks share."""
 
 from typing import Any, Self
 
@@ -6,6 +6,8 @@ import torch
 from torch import Tensor, nn
 
 from agents.settings import Architecture
+
+LEAST_SPREAD = 0.1  # an input that hardly varies is not blown up
 
 
 class SharedLinear(nn.Linear):
@@ -57,3 +59,28 @@ class _RecoverableClamp(torch.autograd.Function):
 def recoverable_clamp(values: Tensor, low: float, high: float) -> Tensor:
     """Clamp, but keep any gradient whose descent leads back inside, so that no value is stuck."""
     return _RecoverableClamp.apply(values, low, high)
+
+
+class Standardise(nn.Module):
+    """Shifts and scales the first `size` inputs, and drops any others. They are a critic's."""
+
+    mean: Tensor
+    spread: Tensor
+
+    def __init__(self, size: int) -> None:
+        super().__init__()
+        self.register_buffer("mean", torch.zeros(size))
+        self.register_buffer("spread", torch.ones(size))
+
+    def fit(self, samples: Tensor) -> None:
+        samples = samples[:, : len(self.mean)]
+        self.mean[:], self.spread[:] = samples.mean(0), samples.std(0).nan_to_num() + LEAST_SPREAD
+
+    def forward(self, inputs: Tensor) -> Tensor:
+        return (inputs[:, : len(self.mean)] - self.mean) / self.spread
+
+
+def hidden_layers(inputs: int, width: int) -> nn.Sequential:
+    """Return the body of a plain multilayer perceptron."""
+    first, second = nn.Linear(inputs, width), nn.Linear(width, width)
+    return nn.Sequential(Standardise(inputs), first, nn.ReLU(), second, nn.ReLU())

@@ -5,30 +5,11 @@ from torch import Tensor, nn
 
 from agents.cells.blending import blended
 from agents.cells.water_filling import WaterFilling, layer_shapes
+from agents.torch_layers import hidden_layers
 from uav_env.cells.track import Track
 
 QUIET_START = 0.1  # scales the first weights of an output layer, so that it starts near zero
-LEAST_SPREAD = 0.1  # an input that hardly varies is not blown up
 NEVER = -20.0  # the logit of a share that is as good as zero
-
-
-class Standardise(nn.Module):
-    """Shifts and scales the first `size` inputs, and drops any others. They are a critic's."""
-
-    mean: Tensor
-    spread: Tensor
-
-    def __init__(self, size: int) -> None:
-        super().__init__()
-        self.register_buffer("mean", torch.zeros(size))
-        self.register_buffer("spread", torch.ones(size))
-
-    def fit(self, samples: Tensor) -> None:
-        samples = samples[:, : len(self.mean)]
-        self.mean[:], self.spread[:] = samples.mean(0), samples.std(0).nan_to_num() + LEAST_SPREAD
-
-    def forward(self, inputs: Tensor) -> Tensor:
-        return (inputs[:, : len(self.mean)] - self.mean) / self.spread
 
 
 class Mlp(nn.Module):
@@ -51,11 +32,6 @@ class Mlp(nn.Module):
         """Return PPO's mean action. SAC squashes its actions, so it takes the `head` alone."""
         hidden = self.body(observations)
         return blended(self.head(hidden), self.keep(hidden), observations, self._track, torch)
-
-
-def hidden_layers(inputs: int, width: int) -> nn.Sequential:
-    first, second = nn.Linear(inputs, width), nn.Linear(width, width)
-    return nn.Sequential(Standardise(inputs), first, nn.ReLU(), second, nn.ReLU())
 
 
 class WaterFillingNetwork(nn.ModuleDict):

@@ -5,8 +5,8 @@ from typing import Any
 import torch
 from torch import Tensor, nn
 
-from agents.cells.networks import hidden_layers
 from agents.mission.frame import CHOICES, INPUTS, LOOKS, SQUARES_A_SIDE
+from agents.torch_layers import hidden_layers
 
 VALUES_A_SQUARE = 2
 QUIET_START = 0.01  # scales the first weights, so that all squares and all choices start alike

@@ -4,24 +4,24 @@ The learners see observations and rewards alone. A cell with nothing to send has
 so its steps are left out of the updates. MAPPO is PPO with a critic that sees the whole network.
 """
 
-from collections.abc import Callable, Iterator
+from collections.abc import Callable
 from typing import Any
 
 import numpy as np
 import torch
 from gymnasium import spaces
 from stable_baselines3 import PPO, SAC
-from stable_baselines3.common.buffers import RolloutBuffer
 from stable_baselines3.common.logger import Logger
 from stable_baselines3.common.vec_env import VecEnvWrapper, VecNormalize
 
-from agents.cells.networks import hidden_layers
 from agents.cells.sorting import best_first, sorted_observations, unsorted_actions
 from agents.sb3_env import PerCellEnv
 from agents.settings import Training
+from agents.torch_layers import hidden_layers
 from agents.training.cell_learner import CellLearner, networks_for
 from agents.training.learner import Options
 from agents.training.model_free import SB3Learner
+from agents.training.rollouts import SendersRollouts
 from uav_env.arrays import Array
 
 # PPO's were chosen in a few runs on the validation seeds. SAC's are not tuned.
@@ -39,24 +39,6 @@ SAC_SETTINGS: dict = {
     "ent_coef": 0.02,
     "tau": 0.02,
 }
-
-
-class SendersRollouts(RolloutBuffer):
-    """Gives only the steps of cells that have bits to send."""
-
-    def __init__(self, *arguments: Any, active: slice, **keywords: Any) -> None:
-        super().__init__(*arguments, **keywords)
-        self._active = active
-
-    def get(self, batch_size: int | None = None) -> Iterator[Any]:  # type: ignore[override]
-        next(super().get(1))  # flattens the arrays, the first time
-        steps = np.random.default_rng(torch.randint(2**31, ()).item()).permutation(  # type: ignore[arg-type]
-            np.flatnonzero(self.observations[:, self._active].any(axis=1))
-        )
-        if len(steps) < 2:  # an empty network; its advantages cannot be normalised
-            steps = np.arange(len(self.observations))
-        for batch in np.array_split(steps, max(len(steps) // (batch_size or len(steps)), 1)):
-            yield self._get_samples(batch)
 
 
 class LeanCellEnv(PerCellEnv):

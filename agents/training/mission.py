@@ -21,10 +21,10 @@ from agents.mission.agent import MissionAgent
 from agents.mission.network import Body
 from agents.sb3_mission import PerUavEnv
 from agents.settings import Training
-from agents.training.cell_model_free import SendersRollouts
 from agents.training.learner import Options
 from agents.training.model_free import SB3Learner
 from agents.training.progress import RETURN, SCORE
+from agents.training.rollouts import SendersRollouts
 from baselines.policies.cache import cached
 from baselines.rollout import Predictor, play_episode
 from uav_env.arrays import Array
