@@ -102,12 +102,17 @@ class _Report:
     def __init__(self, bar: Any) -> None:
         self._bar, self._task = bar, bar.add_task("playing the references", total=1)
         self._timed = False
+        self._since: tuple[float, float] | None = None  # the share and the seconds at the start
 
     def __call__(self, share: float, progress: Progress) -> None:
         self._bar.update(self._task, completed=share, description=_standing(progress.curve[-1]))
-        if not self._timed and progress.seconds > TIMED_S:
+        if not share:  # the first validation and the first steps may compile, so they are not timed
+            return
+        self._since = self._since or (share, progress.seconds)
+        gained, seconds = share - self._since[0], progress.seconds - self._since[1]
+        if not self._timed and seconds > TIMED_S and gained > 0:
             self._timed = True
-            if (left_s := progress.seconds * (1 - share) / share) > LONG_RUN_S:
+            if (left_s := seconds * (1 - share) / gained) > LONG_RUN_S:
                 terminal.warn(f"this run will take about {left_s / 3600:,.1f} hours")
 
 
