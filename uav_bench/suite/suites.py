@@ -5,6 +5,7 @@ from typing import Any
 
 from uav_env import TASKS
 from uav_env.errors import InputError, check_choice
+from uav_env.mission import MISSION
 
 SUITES = {
     "v0": ("small", "qos", "maxmin", "estimated", "bursty", "scheduling", "coexistence", "flight"),
@@ -30,6 +31,8 @@ def task_ids(suite: str, subset: str | Sequence[str] | None = None) -> dict[str,
     if not isinstance(chosen, Collection) or not chosen:
         raise InputError(f"task={subset!r} must list some of the tasks {', '.join(ids)}")
     for task in chosen:
+        if task == MISSION:
+            raise InputError(f"the task {MISSION!r} is not part of the suite: leave out --suite")
         check_choice("task", task, ids)
     return {task: ids[task] for task in ids if task in chosen}
 
