@@ -30,8 +30,8 @@ def mission_summary(
         "unfinished": float(1 - of_all_uavs("finished").mean()),
         "uavs": energy_kj.size,
         "se": describe(of_all_uavs("se").ravel()),
-        # The mean, because a planner does most of its work in the first step.
-        "decision_ms": float(np.concatenate([each.decision_ms for each in episodes]).mean()),
+        # A planner does most of its work in the first step, and the first episode may compile.
+        "decision_ms": float(np.median([each.decision_ms.mean() for each in episodes])),
     }
     for name, theirs in references.items():
         saving, bounds = _saving(returns_of(episodes), returns_of(theirs), units)
