@@ -25,6 +25,7 @@ from agents.training.learner import Options
 from agents.training.model_free import SB3Learner
 from agents.training.progress import RETURN, SCORE
 from agents.training.rollouts import SendersRollouts
+from baselines.mission.bound import has_scale
 from baselines.policies.cache import cached
 from baselines.rollout import Predictor, play_episode
 from uav_env.arrays import Array
@@ -128,8 +129,9 @@ class MissionValidation:
 
     def play(self, make_policy: Callable[[Any], Predictor]) -> dict[str, float]:
         logged = self._figures(make_policy(self._env.setup)) | self._references
-        if (span := logged["expert/return"] - logged["straight/return"]) > 0:
-            logged[SCORE] = 100 * (logged[RETURN] - logged["straight/return"]) / span
+        straight, expert = logged["straight/return"], logged["expert/return"]
+        if has_scale(straight, expert):
+            logged[SCORE] = 100 * (logged[RETURN] - straight) / (expert - straight)
         return logged
 
     def _reference(self, spec: str) -> float:

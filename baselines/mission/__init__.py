@@ -5,7 +5,7 @@ planner.py                      the expert, which is made of
 forecast.py                     the energy of a plan, and its gradient
 routing.py                      a new path for one UAV, by dynamic programming
 descent.py                      all paths and powers together, by gradient descent
-bound.py                        an energy that no policy can go below
+bound.py                        how much there is to save
 """
 
 from baselines.mission import rules

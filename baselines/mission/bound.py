@@ -1,8 +1,15 @@
-"""An energy that no policy can go below."""
+"""How much there is to save on a mission."""
 
 from uav_env.mission import MissionSetup
 from uav_env.mission.links import rate_bit_s
 from uav_env.mission.propulsion import JOULES_A_METRE, RANGE_SPEED_M_S, flight_power_w
+
+LEAST_SAVING = 0.01
+
+
+def has_scale(straight_return: float, expert_return: float) -> bool:
+    """Return whether the expert saves enough for a score. Otherwise that would be mostly noise."""
+    return bool(expert_return - straight_return > LEAST_SAVING * abs(straight_return))
 
 
 def least_energy_j(setup: MissionSetup) -> float:

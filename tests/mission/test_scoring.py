@@ -61,6 +61,13 @@ def test_a_score_lies_on_the_line_from_straight_to_the_planner(score, short):
     assert "task" not in results["config"] and "not one to report" in " ".join(results["notes"])
 
 
+def test_there_is_no_score_where_there_is_nothing_to_save(evaluate, flags):
+    easy = [flag.replace("400000000.0", "1000") for flag in flags]
+    results = evaluate(*easy, "--episodes", 2, "--policy", "pretrained:mission_rl")
+    assert [entry["score"] for entry in results["policies"].values()] == [None] * 3
+    assert "there is no score" in results["printed"]
+
+
 def test_missions_that_run_out_of_time_are_counted(score):
     silent = score({"mine": lambda rows: -hover(rows)})["policies"]["mine"]
     assert silent["unfinished"] == 1 and silent["score"] < -1000
@@ -147,6 +154,7 @@ def test_a_policy_that_moves_the_env_or_belongs_elsewhere_is_refused(score, shor
         ("evaluate", "--task mission --track local", "no track"),
         ("evaluate", "--task mission --sites 7", "fixes the network"),
         ("evaluate", "--task mission --record", "no --export-gains or --record"),
+        ("evaluate", "--suite --task mission", "not part of the suite"),
         ("evaluate", "--task missoin", "did you mean 'mission'"),
         ("evaluate", "--mission uavs", "as in uavs=6"),
         ("evaluate", "--mission drones=6", "unknown option 'drones'"),

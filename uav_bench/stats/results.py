@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from baselines.mission import least_energy_j
+from baselines.mission.bound import LEAST_SAVING, has_scale, least_energy_j
 from baselines.rollout import Played, describe
 from uav_bench.core.evaluation import EXPERT, TUNED, Evaluation
 from uav_bench.core.missions import PLANNER, STRAIGHT, MissionEvaluation
@@ -33,10 +33,14 @@ def work_out_results(evaluation: Evaluation, episodes: dict[str, list[Played]]) 
     def returns(names: list[str]) -> Array:
         return np.array([returns_of(episodes[name]) for name in names])
 
+    scaled = not on_mission or has_scale(*returns(ends_of_scale).mean(axis=1))
+
     def score(runs: list[str]) -> dict[str, Any]:
         if evaluation.definition is None:
             return {}
         value, bounds = scores.scores(returns(runs), *returns(ends_of_scale)).mean()
+        if not scaled:
+            value, bounds = np.nan, [np.nan, np.nan]
         return {"score": value, "score_ci95": bounds, "returns": returns(runs).tolist()}
 
     def group(runs: list[str]) -> dict[str, Any]:
@@ -62,7 +66,7 @@ def work_out_results(evaluation: Evaluation, episodes: dict[str, list[Played]]) 
         if n not in evaluation.missing
     }
     notes = [*evaluation.notes, *_notes_on_intervals(evaluation, len(np.unique(units)))]
-    notes += _notes_on_missions(evaluation) if on_mission else []
+    notes += _notes_on_missions(evaluation, scaled) if on_mission else []
     for name, entry in policies.items():
         notes += [f"{name}: {note}" for note in _notes_on_policy(entry, episodes[name], on_mission)]
     return Results(evaluation, episodes, policies, groups, notes)
@@ -84,10 +88,12 @@ def _notes_on_intervals(evaluation: Evaluation, distinct: int) -> Iterator[str]:
         yield f"These are not the test episodes of {task}, so the score is not one to report."
 
 
-def _notes_on_missions(evaluation: Any) -> Iterator[str]:
+def _notes_on_missions(evaluation: Any, scaled: bool) -> Iterator[str]:
     least_kj = least_energy_j(evaluation.setup) / KJ
     yield f"No UAV can finish its mission with less than {least_kj:.2f} kJ."
-    if evaluation.task is None:
+    if not scaled:
+        yield f"The planner saves under {LEAST_SAVING:.0%}, so there is no score: compare the kJ."
+    elif evaluation.task is None:
         yield "These are not the missions of the task, so the score is not one to report."
 
 
