@@ -21,7 +21,7 @@ from agents.torch_layers import hidden_layers
 from agents.training.cell_learner import CellLearner, networks_for
 from agents.training.learner import Options
 from agents.training.model_free import SB3Learner
-from agents.training.rollouts import SendersRollouts
+from agents.training.rollouts import put_networks, senders_ppo
 from uav_env.arrays import Array
 
 # PPO's were chosen in a few runs on the validation seeds. SAC's are not tuned.
@@ -149,23 +149,11 @@ class CellModelFreeLearner(SB3Learner, CellLearner):
 
     def _make_ppo(self, shared: dict[str, Any], active: slice, samples: torch.Tensor) -> None:
         width = self.training.width or 0
-        # PPO warns unless the minibatches divide the rollout, but `SendersRollouts` evens them out.
-        shared["batch_size"] = self.rollout_steps
-        self.model = PPO(
-            "MlpPolicy",
-            n_steps=ROLLOUT,
-            rollout_buffer_class=SendersRollouts,
-            rollout_buffer_kwargs={"active": active},
-            policy_kwargs={"net_arch": [width, width]},
-            **shared | PPO_SETTINGS,
-        )
-        self.model.batch_size, policy = MINIBATCH, self.model.policy
-        policy.mlp_extractor.policy_net, policy.action_net = self.network, torch.nn.Identity()
-        policy.log_std.requires_grad_(False)
-        policy.mlp_extractor.value_net = hidden_layers(samples.shape[1], width).to(self.device)
-        policy.mlp_extractor.value_net[0].fit(samples)
-        policy.optimizer = torch.optim.Adam(policy.parameters(), eps=1e-5, fused=True)
-        self.optimizers = [policy.optimizer]
+        self.model = senders_ppo(active, ROLLOUT, MINIBATCH, width, **shared | PPO_SETTINGS)
+        self.model.policy.log_std.requires_grad_(False)
+        critic: Any = hidden_layers(samples.shape[1], width).to(self.device)
+        critic[0].fit(samples)
+        self.optimizers = [put_networks(self.model, self.network, torch.nn.Identity(), critic)]
 
     def _make_sac(self, shared: dict[str, Any]) -> None:
         layers = {"net_arch": [self.training.width] * 2}

@@ -11,7 +11,6 @@ from typing import Any
 import numpy as np
 import torch
 from gymnasium import spaces
-from stable_baselines3 import PPO
 from stable_baselines3.common.logger import Logger
 from stable_baselines3.common.vec_env import VecEnvWrapper, VecNormalize
 
@@ -24,7 +23,7 @@ from agents.settings import Training
 from agents.training.learner import Options
 from agents.training.model_free import SB3Learner
 from agents.training.progress import RETURN, SCORE
-from agents.training.rollouts import SendersRollouts
+from agents.training.rollouts import put_networks, senders_ppo
 from baselines.mission.bound import has_scale
 from baselines.policies.cache import cached
 from baselines.rollout import Predictor, play_episode
@@ -76,25 +75,14 @@ class MissionLearner(SB3Learner):
         seen, width = InOwnFrames(uavs), training.width or 0
         self._env = VecNormalize(seen, norm_obs=False, gamma=GAMMA)
         self.rollout_steps = ROLLOUT * uavs.num_envs
-        self.model = PPO(
-            "MlpPolicy",
-            n_steps=ROLLOUT,
-            batch_size=self.rollout_steps,  # or PPO warns; `SendersRollouts` evens minibatches out
-            rollout_buffer_class=SendersRollouts,
-            rollout_buffer_kwargs={"active": frame.ACTIVE},
-            policy_kwargs={"net_arch": [width, width]},
-            **self.model_settings(GAMMA) | PPO_SETTINGS,
-        )
-        self.model.batch_size, self.modules = MINIBATCH, self.model.policy
+        settings = self.model_settings(GAMMA) | PPO_SETTINGS
+        self.model = senders_ppo(frame.ACTIVE, ROLLOUT, MINIBATCH, width, **settings)
+        self.modules = self.model.policy
         critic = Body(width, network.body.ground).to(self.device)  # it teaches the same squares
         samples = self._samples(env_seed)
         for body in (critic,) if training.init else (critic, network.body):
             body.fit(samples)
-        policy: Any = self.modules
-        policy.mlp_extractor.policy_net, policy.action_net = network.body, network.head
-        policy.mlp_extractor.value_net = critic
-        policy.optimizer = torch.optim.Adam(policy.parameters(), eps=1e-5, fused=True)
-        self.optimizers = [policy.optimizer]
+        self.optimizers = [put_networks(self.model, network.body, network.head, critic)]
         self.model.set_logger(Logger(None, []))
         uavs.seed(env_seed)  # in place of the model's own seed, which would draw test episodes
 

@@ -5,6 +5,7 @@ from typing import Any
 
 import numpy as np
 import torch
+from stable_baselines3 import PPO
 from stable_baselines3.common.buffers import RolloutBuffer
 
 
@@ -24,3 +25,28 @@ class SendersRollouts(RolloutBuffer):
             steps = np.arange(len(self.observations))
         for batch in np.array_split(steps, max(len(steps) // (batch_size or len(steps)), 1)):
             yield self._get_samples(batch)
+
+
+def senders_ppo(active: slice, rollout: int, minibatch: int, width: int, **settings: Any) -> PPO:
+    """Return a PPO that learns from `SendersRollouts`. `settings` are its other arguments."""
+    # PPO warns unless the minibatches divide the rollout, but `SendersRollouts` evens them out.
+    settings["batch_size"] = rollout * settings["env"].num_envs
+    model = PPO(
+        "MlpPolicy",
+        n_steps=rollout,
+        rollout_buffer_class=SendersRollouts,
+        rollout_buffer_kwargs={"active": active},
+        policy_kwargs={"net_arch": [width, width]},
+        **settings,
+    )
+    model.batch_size = minibatch
+    return model
+
+
+def put_networks(model: PPO, body: Any, head: Any, critic: Any) -> torch.optim.Optimizer:
+    """Put these in place of the model's own networks. Return the optimizer that trains them."""
+    policy = model.policy
+    policy.mlp_extractor.policy_net, policy.action_net = body, head
+    policy.mlp_extractor.value_net = critic
+    policy.optimizer = torch.optim.Adam(policy.parameters(), eps=1e-5, fused=True)
+    return policy.optimizer
