@@ -87,6 +87,18 @@ def evaluate(command, tmp_path):
 
 
 @pytest.fixture
+def train(command, tmp_path):
+    """Train, and return progress.json with all that was printed."""
+
+    def run(flags, out="run"):
+        code, printed = command("train", *flags.split(), "--out", out)
+        assert code == 0, printed
+        return json.loads((tmp_path / out / "progress.json").read_bytes()) | {"printed": printed}
+
+    return run
+
+
+@pytest.fixture
 def scores():
     """Return what must repeat in results.json: everything about the policies but their timing."""
     return lambda results: {

@@ -23,7 +23,7 @@ BURSTY += " traffic.warm_up_s=0 traffic.arrivals_per_cell_s=60 traffic.upload_bi
 
 
 @pytest.fixture
-def train(command, tmp_path, monkeypatch):
+def train(train, monkeypatch):
     """Train in small batches with little validation, and return progress.json."""
     monkeypatch.setattr(validation, "INTERVALS", 16)
     monkeypatch.setattr(loop, "VALIDATIONS", 2)
@@ -31,13 +31,7 @@ def train(command, tmp_path, monkeypatch):
     monkeypatch.setattr(tuning, "MAX_EPISODES", 4)
     monkeypatch.setattr(cell_model_free, "PPO_CELLS", 144)
     monkeypatch.setattr(cell_unrolled, "BATCH_CELLS", 72)
-
-    def run(flags, out="run"):
-        code, printed = command("train", *flags.split(), "--out", out)
-        assert code == 0, printed
-        return json.loads((tmp_path / out / "progress.json").read_bytes()) | {"printed": printed}
-
-    return run
+    return train
 
 
 @pytest.mark.slow

@@ -32,19 +32,13 @@ TINY = "--scenario small --rounds 1 --expert full_power"
 
 
 @pytest.fixture
-def train(command, tmp_path, monkeypatch):
+def train(train, monkeypatch):
     """Train with little validation, and return progress.json with all that was printed."""
     monkeypatch.setattr(validation, "INTERVALS", 8)
     monkeypatch.setattr(validation, "LINKS", 72)
     monkeypatch.setattr(loop, "VALIDATIONS", 3)
     monkeypatch.setattr(tuning, "MAX_EPISODES", 4)
-
-    def run(flags, out="run"):
-        code, printed = command("train", *flags.split(), "--out", out)
-        assert code == 0, printed
-        return json.loads((tmp_path / out / "progress.json").read_bytes()) | {"printed": printed}
-
-    return run
+    return train
 
 
 def validation_return(source, episodes=8, **options):
